@@ -1,0 +1,1 @@
+"""The pedtrack command; a module for each subcommand."""

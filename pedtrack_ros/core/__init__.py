@@ -1,0 +1,1 @@
+"""Records passed between stages, and camera, pose and box geometry."""

@@ -1,0 +1,27 @@
+"""Image boxes as rows of left, top, right, bottom, in pixels."""
+
+import numpy as np
+
+
+def corners(table: np.ndarray) -> np.ndarray:
+    """Return the boxes (N, 4) of a detection or track table."""
+    left, top = table['left'].astype(float), table['top'].astype(float)
+    return np.stack([left, top, left + table['width'], top + table['height']], axis=-1)
+
+
+def areas(boxes: np.ndarray) -> np.ndarray:
+    """Return the area of each box (..., 4)."""
+    return (boxes[..., 2] - boxes[..., 0]) * (boxes[..., 3] - boxes[..., 1])
+
+
+def intersections(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the shared area (N, M) of boxes (N, 4) and (M, 4)."""
+    size = np.minimum(a[:, None, 2:4], b[None, :, 2:4]) - np.maximum(a[:, None, :2], b[None, :, :2])
+    size = np.maximum(size, 0)
+    return size[..., 0] * size[..., 1]
+
+
+def iou(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the intersection over union (N, M) of boxes (N, 4) and (M, 4)."""
+    shared = intersections(a, b)
+    return shared / np.maximum(areas(a)[:, None] + areas(b)[None] - shared, 1e-9)

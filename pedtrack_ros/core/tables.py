@@ -1,0 +1,48 @@
+"""Detections and tracks are numpy tables, with the same columns in Python, files and topics."""
+
+import numpy as np
+
+BOX = ('left', 'top', 'width', 'height')
+POSITION_COVARIANCE = ('cov_xx', 'cov_xy', 'cov_xz', 'cov_yy', 'cov_yz', 'cov_zz')
+VELOCITY_COVARIANCE = ('cov_vxvx', 'cov_vxvy', 'cov_vxvz', 'cov_vyvy', 'cov_vyvz', 'cov_vzvz')
+UPPER_TRIANGLE = np.triu_indices(3)  # the order of those columns
+
+# Where a detection's position came from.
+UNLOCATED, FROM_HEIGHT, FROM_DEPTH, GIVEN_3D = range(4)
+
+# x, y, z are between the feet, in the left camera's optical frame.
+DETECTION = np.dtype(
+    [(name, 'f4') for name in ('x', 'y', 'z', *BOX, 'score', *POSITION_COVARIANCE)]
+    + [('source', 'u4')]
+)
+
+# x, y, z are between the feet, in the fixed frame. docs/topics.md describes each column.
+TRACK = np.dtype(
+    [('frame', 'u4'), ('stamp', 'f8'), ('id', 'u4'), ('existence', 'f8')]
+    + [(name, 'f8') for name in ('x', 'y', 'z', 'vx', 'vy', 'vz', 'range', *BOX)]
+    + [(name, 'f8') for name in (*POSITION_COVARIANCE, *VELOCITY_COVARIANCE)]
+    + [('body_height', 'f8'), ('occlusion', 'f8'), ('age', 'f8'), ('pose', 'u4')]
+    + [('collision_probability', 'f8'), ('time_to_collision', 'f8')]  # -1 s: none is foreseen
+    + [('ego', 'u4')]  # index into EGO_SOURCES
+)
+
+# Where a person will be, t seconds after the stamp.
+PATH_POINT = np.dtype(
+    [('id', 'u4')] + [(name, 'f8') for name in ('t', 'x', 'y', 'z', 'cov_xx', 'cov_xy', 'cov_yy')]
+)
+
+
+def detections_from_boxes(boxes: np.ndarray) -> np.ndarray:
+    """Return an unlocated DETECTION table for rows (N, 5) of left, top, right, bottom, score."""
+    table = np.zeros(len(boxes), DETECTION)
+    table['left'], table['top'], table['score'] = boxes[:, 0], boxes[:, 1], boxes[:, 4]
+    table['width'], table['height'] = boxes[:, 2] - boxes[:, 0], boxes[:, 3] - boxes[:, 1]
+    return table
+
+
+def covariances(table: np.ndarray, columns: tuple[str, ...] = POSITION_COVARIANCE) -> np.ndarray:
+    """Return the matrices (N, 3, 3) that six columns of a table hold."""
+    matrices = np.empty((len(table), 3, 3))
+    for name, row, column in zip(columns, *UPPER_TRIANGLE, strict=True):
+        matrices[:, row, column] = matrices[:, column, row] = table[name]
+    return matrices

@@ -1,0 +1,1 @@
+"""Single-frame person detectors."""

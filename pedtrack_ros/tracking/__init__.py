@@ -1,0 +1,1 @@
+"""The manager, the per-target particle filter, and the cues that weight it."""

@@ -1,0 +1,1 @@
+"""Learning the bundled models, or a user's own."""
