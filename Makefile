@@ -1,0 +1,50 @@
+# Needs only Python 3.10 or later. Everything is installed into .venv.
+PYTHON ?= python3
+INPUT ?= rosbag_samples/street
+OUT ?= out/demo
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint bench papers soak workspace-deps
+
+demo: .venv/installed
+	$(BIN)/pedtrack replay "$(INPUT)" --out "$(OUT)" --video --force $(ARGS)
+
+# A sourced ROS brings pytest plugins that do not load in this pytest.
+test: lint
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+papers: .venv/installed-dev
+	$(BIN)/python -m benchmarks.papers $(ARGS)
+
+soak: .venv/installed
+	$(BIN)/python benchmarks/soak.py $(ARGS)
+
+# For a ROS 2 workspace: what rosdep lacks, held to the numpy that ROS was built with.
+workspace-deps:
+	PIP_BREAK_SYSTEM_PACKAGES=1 $(PYTHON) -m pip install "numba>=0.57" "onnxruntime>=1.17" \
+		"rosbags>=0.10" "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# A sourced ROS is used as it is; otherwise ROS comes from wheels, where there are any.
+.venv/installed: setup.py | $(BIN)/python
+	@echo 'Setting up .venv; this takes a few minutes the first time.'
+	$(PIP) -e .
+	@$(BIN)/python -c 'import rclpy' 2>/dev/null || $(PIP) -e '.[ros]' \
+		|| echo 'There are no ROS 2 wheels for this computer: the demo will run in one process.'
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(PIP) -e '.[dev,eval]'
+	$(PIP) --no-deps 'trackeval==1.3.0'
+	@touch $@

@@ -1,0 +1,66 @@
+"""One package for both pip and colcon (ament_python)."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = 'pedtrack_ros'
+
+# Community wheels of ROS 2 Jazzy, for the demo and the tests. Vehicles use their own ROS.
+ROS_WHEELS = [
+    'ros-jazzy-rclpy==7.1.6',
+    'ros-jazzy-rmw-fastrtps-cpp==8.4.3',
+    'ros-jazzy-diagnostic-msgs==5.3.6',
+    'ros-jazzy-nav-msgs==5.3.6',
+    'ros-jazzy-sensor-msgs==5.3.6',
+    'ros-jazzy-std-srvs==5.3.6',
+    'ros-jazzy-stereo-msgs==5.3.6',
+    'ros-jazzy-visualization-msgs==5.3.6',
+]
+HAS_ROS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64"'
+
+setup(
+    name=NAME,
+    version='0.1.0',
+    description='Pedestrian tracks in metres from a stereo, depth or single camera',
+    license='Apache-2.0',
+    python_requires='>=3.10',
+    packages=find_packages(include=[NAME, f'{NAME}.*']),
+    package_data={NAME: ['models/*']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
+        (f'share/{NAME}', ['package.xml']),
+        (f'share/{NAME}/launch', glob('launch/*.launch.py')),
+        (f'share/{NAME}/config', glob('config/*.*')),
+    ],
+    # colcon installs none of these. For a workspace, see `make workspace-deps`.
+    install_requires=[
+        'numba>=0.57',
+        'numpy>=1.21',
+        'onnxruntime>=1.17',
+        'opencv-python-headless>=4.5',
+        'pyyaml',
+        'rosbags>=0.10',
+        'scipy>=1.8',
+        'tqdm',
+    ],
+    extras_require={
+        'ros': [f'{wheel}; {HAS_ROS_WHEELS}' for wheel in ROS_WHEELS],
+        'train': ['torch', 'onnx'],
+        # What trackeval needs. It asks for the full OpenCV, which would overwrite the headless
+        # one, so it follows with `pip install --no-deps trackeval`.
+        'eval': ['matplotlib', 'pillow', 'pycocotools', 'tabulate'],
+        'dev': ['hypothesis', 'mypy', 'onnx', 'pytest', 'ruff', 'types-PyYAML', 'types-tqdm'],
+        'test': ['pytest'],  # tells colcon which runner to use
+    },
+    entry_points={
+        'console_scripts': [
+            f'pedtrack = {NAME}.cli.main:main',
+            f'stereo_node = {NAME}.ros.stereo_node:main',
+            f'feature_node = {NAME}.ros.feature_node:main',
+            f'detector_node = {NAME}.ros.detector_node:main',
+            f'tracker_node = {NAME}.ros.tracker_node:main',
+        ],
+    },
+    zip_safe=False,
+)
