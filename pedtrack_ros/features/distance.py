@@ -34,9 +34,9 @@ def _down_columns(bits: np.ndarray, words: np.ndarray, rows: np.ndarray) -> None
         for j in range(bits.shape[1]):
             words[i, j] = _SEEDS[bits[i, j]]
         if i > 0:
-            _relax(rows[i], rows[i - 1], 1)
+            _relax(rows[i], rows[i - 1])
     for i in range(len(rows) - 2, -1, -1):
-        _relax(rows[i], rows[i + 1], 1)
+        _relax(rows[i], rows[i + 1])
 
 
 @kernel
@@ -44,19 +44,21 @@ def _along_rows(rows: np.ndarray) -> None:
     """Turn column distances into Euclidean ones: the least dy^2 + dx^2 within reach."""
     size, margin = rows.shape[1], _REACH_PX * ORIENTATIONS
     padded = np.full(size + 2 * margin, _REACH_PX**2, np.uint8)
-    squares = padded[margin:]
+    squares, best = padded[margin:], np.empty(size, np.uint8)
     for i in range(len(rows)):
         row = rows[i]
         for j in range(size):
-            squares[j] = row[j] * row[j]
-            row[j] = _REACH_PX**2
-        for dx in range(1 - _REACH_PX, _REACH_PX):
-            _relax(row, padded[margin + dx * ORIENTATIONS :], dx * dx)
+            best[j] = squares[j] = row[j] * row[j]
+        for dx in range(1, _REACH_PX):
+            shift = dx * ORIENTATIONS
+            left, right = padded[margin - shift :], padded[margin + shift :]
+            for j in range(size):
+                best[j] = min(best[j], np.uint8(min(left[j], right[j]) + dx * dx))
         for j in range(size):
-            row[j] = np.int32(np.sqrt(np.float32(row[j])) * np.float32(_UNITS) + np.float32(0.5))
+            row[j] = np.int32(np.sqrt(np.float32(best[j])) * np.float32(_UNITS) + np.float32(0.5))
 
 
 @kernel
-def _relax(best: np.ndarray, other: np.ndarray, cost: int) -> None:
+def _relax(best: np.ndarray, neighbour: np.ndarray) -> None:
     for j in range(len(best)):
-        best[j] = min(best[j], np.uint8(other[j] + cost))
+        best[j] = min(best[j], np.uint8(neighbour[j] + 1))

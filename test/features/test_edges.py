@@ -33,6 +33,14 @@ def test_an_edge_is_thin_and_marked_in_its_two_nearest_orientations(sector):
     assert 40 <= np.count_nonzero(bits) <= 80
 
 
+def test_edges_are_those_of_canny_without_hysteresis():
+    noise = np.random.default_rng(2).integers(0, 256, (80, 90), np.uint8)
+    image = cv2.GaussianBlur(noise, None, 1.5)
+    ours = oriented_edges(image, 40)[1:-1, 1:-1] > 0
+    canny = cv2.Canny(image, 40, 40, L2gradient=True)[1:-1, 1:-1] > 0
+    assert (ours & canny).sum() > 0.95 * (ours | canny).sum()
+
+
 def test_the_threshold_can_change_between_frames():
     stage, faint = EdgeFeatures(Config()), straight_edge(10, contrast=30)
     assert stage.process(faint).distance.min() == 0
