@@ -1,0 +1,6 @@
+"""Rectification, disparity, the ground plane, ranging and the camera's own motion."""
+
+from pedtrack_ros.stereo.rectify import Rectifier
+from pedtrack_ros.stereo.stage import StereoDepth
+
+__all__ = ['Rectifier', 'StereoDepth']
