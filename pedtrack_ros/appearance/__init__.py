@@ -1,0 +1,7 @@
+"""Shape and texture models of people, used by both the detector and the tracker."""
+
+from pedtrack_ros.appearance.chamfer import chamfer_distances
+from pedtrack_ros.appearance.refine import ShapeFit, fit_shape, warm_up
+from pedtrack_ros.appearance.shape import ShapeModel
+
+__all__ = ['ShapeFit', 'ShapeModel', 'chamfer_distances', 'fit_shape', 'warm_up']

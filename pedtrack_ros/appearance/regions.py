@@ -1,0 +1,162 @@
+"""Which cells around a body look like the person, by their colour and their depth.
+
+Edges alone cannot tell a person's outline from the clutter behind it. Colours are learned afresh
+from each image: those inside the expected silhouette against those around it.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from pedtrack_ros.appearance.chamfer import hidden
+from pedtrack_ros.appearance.shape import CELL, GRID_COLUMNS, GRID_LEFT, GRID_ROWS, GRID_TOP
+from pedtrack_ros.core.jit import kernel
+from pedtrack_ros.core.records import Depth
+
+# Tuned for silhouette overlap on COCO outlines; benchmarks/silhouettes.py measures the result.
+_COLOUR_FLOOR = 0.5  # cells added to each bin, so that a rare colour says little
+_OTHER_BANDS = 0.3  # weight of the colours seen at other heights of the body
+_OFF_DEPTH = -1.5  # log odds of a cell that is clearly behind or before the person
+
+_BANDS = 4  # of rows: shirt and trousers differ, and so do wall and pavement
+_LUMA_BINS, _CHROMA_BINS = 12, 6
+_CHROMA_BIN_WIDTH = 14
+_BODY_DEPTH_M = 0.6  # how far limbs reach from the trunk, along the line of sight
+_DISPARITY_NOISE_PX = 0.7
+
+
+def region_evidence(
+    expected: np.ndarray,
+    placement: np.ndarray,
+    occluders: np.ndarray,
+    image: np.ndarray | None,
+    depth: Depth | None,
+) -> np.ndarray:
+    """Return log odds (GRID_ROWS, GRID_COLUMNS) for the person, given their expected occupancy."""
+    evidence = np.zeros((GRID_ROWS, GRID_COLUMNS), np.float32)
+    if depth is not None:
+        to_map = _pixel_from_cell(placement, depth.step)
+        disparity = _sample(depth.disparity, to_map, cv2.INTER_NEAREST)
+        seen = _seen(to_map, depth.disparity.shape[:2], occluders / depth.step)
+        _add_depth(disparity, seen, expected, float(depth.focal_baseline), _OFF_DEPTH, evidence)
+    if image is not None:
+        to_image = _pixel_from_cell(placement, 1)
+        patch = _sample(image, to_image, cv2.INTER_LINEAR).reshape(GRID_ROWS, GRID_COLUMNS, -1)
+        seen = _seen(to_image, image.shape[:2], occluders)
+        _add_colour(patch, seen, expected, _COLOUR_FLOOR, _OTHER_BANDS, evidence)
+    return evidence
+
+
+def _sample(source: np.ndarray, pixel_from_cell: np.ndarray, interpolation: int) -> np.ndarray:
+    flags = interpolation | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(source, pixel_from_cell, (GRID_COLUMNS, GRID_ROWS), flags=flags)
+
+
+@kernel
+def _pixel_from_cell(placement: np.ndarray, step: int) -> np.ndarray:
+    """Return the affine map (2, 3) from a cell's index to a pixel's index."""
+    height = placement[2] / step
+    cos, sin = height * math.cos(placement[3]), height * math.sin(placement[3])
+    x, y = GRID_LEFT + CELL / 2, GRID_TOP + CELL / 2
+    affine = np.empty((2, 3))
+    affine[0, 0], affine[0, 1] = cos * CELL, -sin * CELL
+    affine[1, 0], affine[1, 1] = sin * CELL, cos * CELL
+    affine[0, 2] = placement[0] / step + cos * x - sin * y - 0.5
+    affine[1, 2] = placement[1] / step + sin * x + cos * y - 0.5
+    return affine
+
+
+@kernel
+def _seen(affine: np.ndarray, size: tuple[int, int], occluders: np.ndarray) -> np.ndarray:
+    seen = np.empty((GRID_ROWS, GRID_COLUMNS), np.bool_)
+    for row in range(GRID_ROWS):
+        for column in range(GRID_COLUMNS):
+            x = affine[0, 0] * column + affine[0, 1] * row + affine[0, 2]
+            y = affine[1, 0] * column + affine[1, 1] * row + affine[1, 2]
+            inside = (x >= 0) & (x <= size[1] - 1) & (y >= 0) & (y <= size[0] - 1)
+            seen[row, column] = inside and not hidden(x + 0.5, y + 0.5, occluders)
+    return seen
+
+
+@kernel
+def _add_depth(
+    disparity: np.ndarray,
+    seen: np.ndarray,
+    expected: np.ndarray,
+    focal_baseline: float,
+    off_depth: float,
+    evidence: np.ndarray,
+) -> None:
+    """Count against cells off the trunk's depth. The rest say nothing: stereo fattens people."""
+    trunk = np.empty(GRID_ROWS * GRID_COLUMNS, np.float32)
+    count = 0
+    for row in range(0, GRID_ROWS, 2):
+        for column in range(0, GRID_COLUMNS, 2):
+            if seen[row, column] and expected[row, column] > 0.8 and disparity[row, column] > 0:
+                trunk[count] = disparity[row, column]
+                count += 1
+    if count < 8:
+        return
+    median = 0.0
+    for i in range(count):
+        below = 0
+        for j in range(count):
+            below += trunk[j] < trunk[i]
+        if 2 * below <= count:
+            median = max(median, trunk[i])
+    tolerance = _DISPARITY_NOISE_PX + median * median * _BODY_DEPTH_M / focal_baseline
+    for row in range(GRID_ROWS):
+        for column in range(GRID_COLUMNS):
+            if seen[row, column] and disparity[row, column] > 0:
+                excess = abs(disparity[row, column] - median) / tolerance - 1
+                evidence[row, column] += off_depth * min(max(excess, 0.0), 1.0)
+
+
+@kernel
+def _colour_bin(blue: int, green: int, red: int) -> int:
+    # The square root spends more bins on dark tones, where most clothes are.
+    luma = int(math.sqrt((blue + 2 * green + red) / 1024) * _LUMA_BINS)
+    middle = (_CHROMA_BINS // 2 + 0.5) * _CHROMA_BIN_WIDTH  # grey lies in the middle of a bin
+    warm = min(max(int((red - green + middle) / _CHROMA_BIN_WIDTH), 0), _CHROMA_BINS - 1)
+    cold = min(max(int((blue - green + middle) / _CHROMA_BIN_WIDTH), 0), _CHROMA_BINS - 1)
+    return (luma * _CHROMA_BINS + warm) * _CHROMA_BINS + cold
+
+
+@kernel
+def _add_colour(
+    patch: np.ndarray,
+    seen: np.ndarray,
+    expected: np.ndarray,
+    floor: float,
+    other_bands: float,
+    evidence: np.ndarray,
+) -> None:
+    """Add how much more often each cell's colour lies in the silhouette than outside it."""
+    counts = np.zeros((_BANDS + 1, _LUMA_BINS * _CHROMA_BINS**2, 2), np.float32)
+    bins = np.empty((GRID_ROWS, GRID_COLUMNS), np.uint16)
+    green, red = (1, 2) if patch.shape[2] >= 3 else (0, 0)
+    for row in range(GRID_ROWS):
+        band = row * _BANDS // GRID_ROWS
+        for column in range(GRID_COLUMNS):
+            if seen[row, column]:
+                b = _colour_bin(
+                    np.int64(patch[row, column, 0]),
+                    np.int64(patch[row, column, green]),
+                    np.int64(patch[row, column, red]),
+                )
+                bins[row, column] = b
+                inside = expected[row, column] if evidence[row, column] == 0 else np.float32(0)
+                counts[band, b, 0] += inside
+                counts[band, b, 1] += 1 - inside
+                counts[_BANDS, b, 0] += inside
+                counts[_BANDS, b, 1] += 1 - inside
+    for row in range(GRID_ROWS):
+        band = row * _BANDS // GRID_ROWS
+        for column in range(GRID_COLUMNS):
+            if seen[row, column]:
+                b = bins[row, column]
+                person = counts[band, b, 0] + other_bands * counts[_BANDS, b, 0] + floor
+                around = counts[band, b, 1] + other_bands * counts[_BANDS, b, 1] + floor
+                # A bounded stand-in for the logarithm; the surround has about 3 times the cells.
+                evidence[row, column] += 2 * (3 * person - around) / (3 * person + around)
