@@ -65,7 +65,9 @@ def _signatures(grey: np.ndarray, start: int, columns: int) -> np.ndarray:
     signatures = _noise(len(grey), columns).copy()
     first, last = max(0, -start), min(grey.shape[1], columns - start)
     if first < last:
-        framed = cv2.copyMakeBorder(grey[:, first:last], *[_REACH] * 4, cv2.BORDER_REPLICATE)
+        framed = cv2.copyMakeBorder(
+            grey[:, first:last], _REACH, _REACH, _REACH, _REACH, cv2.BORDER_REPLICATE
+        )
         _census(framed, signatures, start + first)
     return signatures
 
@@ -88,9 +90,12 @@ def _census(framed: np.ndarray, signatures: np.ndarray, start: int) -> None:
                 bits[x] = bits[x] + bits[x] + (other[x] < centre[x])
 
 
-@intrinsic
-def _count_bits(_context: Any, value: Any) -> Any:
+def _population_count(_context: Any, value: Any) -> Any:
+    """Give numba LLVM's bit count, which has vector forms on x86 and ARM."""
     return value(value), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
+
+
+_count_bits: Any = intrinsic(_population_count)
 
 
 @kernel

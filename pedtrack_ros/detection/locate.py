@@ -1,0 +1,211 @@
+"""Gives each detected box a foot position and its covariance, and doubts impossible ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core import tables
+from pedtrack_ros.core.boxes import corners, intersections
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.pose import mounting
+from pedtrack_ros.core.records import Depth
+from pedtrack_ros.stereo.ranging import TORSO, measure_range, warm_up
+
+__all__ = ['locate', 'warm_up']
+
+GIVEN_SIGMA_M = 0.07  # for 3D detections that state no covariance
+
+_SHORTEST_M, _TALLEST_M = 0.75, 2.3  # a toddler; a tall rider in a loose box
+_SHORTEST_ADULT_M = 1.3
+_BOX_WIDTH_M = 0.62  # between a standing and a striding adult
+_HEIGHT_SHARE, _CUT_SHARE = 0.12, 0.35  # sigma over range, from a whole body and from a part
+_BOX_NOISE, _LEAST_SIGMA_M = 0.03, 0.04  # of a box's edges, as a share of its height
+_UNSEEN_SIGMA_M = 0.25  # of a side or of feet that cannot be seen
+_KERB_M, _SLOPE = 0.4, 0.03  # how far real ground leaves the fitted plane, near and with range
+_DOUBT_M = 0.25  # a box this far beyond a limit keeps 60% of its score
+# Stairs and platforms are commoner than giants, so the ground alone costs at most half.
+_LEAST_SIZE_TRUST, _LEAST_GROUND_TRUST = 0.1, 0.5
+_LEVEL_UP = np.array([0.0, -1.0, 0.0])
+_NO_BOXES = np.empty((0, 4))
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    """An upright body that fills a box, scaled so that its torso is at a range of 1 m."""
+
+    torso: np.ndarray  # (3,)
+    up: np.ndarray  # (3,)
+    above: float  # from the torso to the top of the box
+    below: float
+    width: float
+    cut_above: bool
+    cut_below: bool
+    cut_aside: bool
+
+    @property
+    def height(self) -> float:
+        return self.above + self.below
+
+    @property
+    def cut(self) -> bool:
+        return self.cut_above or self.cut_below or self.cut_aside
+
+
+def locate(table: np.ndarray, camera: Camera, depth: Depth | None, config: Config) -> np.ndarray:
+    """Return a copy of a DETECTION table in which every row has a position and a covariance.
+
+    Unlocated rows are left out if their box is empty or not finite, or if pruning takes their
+    score below detector.min_score.
+    """
+    table = table.copy()
+    given = table['source'] == tables.GIVEN_3D
+    unstated = given & (table['cov_xx'] + table['cov_yy'] + table['cov_zz'] == 0)
+    for name in 'cov_xx', 'cov_yy', 'cov_zz':
+        table[name][unstated] = GIVEN_SIGMA_M**2
+
+    unlocated = table['source'] == tables.UNLOCATED
+    with np.errstate(invalid='ignore'):
+        boxes = corners(table)
+        sound = np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > boxes[:, :2]).all(axis=1)
+    boxes[~sound] = 0
+    keep, up = sound | ~unlocated, _up(depth, config)
+    # Of two overlapping people, the one whose feet are lower in the image is in front.
+    hides = (intersections(boxes, boxes) > 0) & (boxes[:, 3] > boxes[:, 3:])
+    hides &= table['score'] >= np.minimum(table['score'], config.tracker.strong_score)[:, None]
+    for i in np.flatnonzero(unlocated & sound):
+        trust = _locate_row(table[i], boxes[i], boxes[hides[i]], camera, depth, up, config)
+        if config.detector.prune and trust < 1:
+            table['score'][i] *= trust
+            keep[i] = table['score'][i] >= config.detector.min_score
+    return table[keep]
+
+
+def _locate_row(
+    row: np.void,
+    box: np.ndarray,
+    occluders: np.ndarray,
+    camera: Camera,
+    depth: Depth | None,
+    up: np.ndarray,
+    config: Config,
+) -> float:
+    """Fill in one row, and return the share of its score that it deserves."""
+    body, body_height_m = _sight(box, camera, up), config.tracker.body_height
+    range_m, share = body_height_m / body.height, _HEIGHT_SHARE
+    if body.cut_above or body.cut_below:  # then height only says how far they can be at most
+        range_m, share = min(range_m, _BOX_WIDTH_M / body.width), _CUT_SHARE
+    source, sigma_m, trust, ground = tables.FROM_HEIGHT, share * range_m, 1.0, None
+
+    if depth is not None and (measured := _measure(depth, box, occluders, body, range_m)):
+        measured_m, measured_sigma_m, support = measured
+        unmeasurable = _beyond_stereo(depth, box, range_m)
+        if not (body.cut or unmeasurable):
+            trust = _trust(body, measured_m, measured_sigma_m, depth.ground)
+            trust **= min(1.0, 2 * support)
+        # Where a person would be a giant, we measured what is behind them: keep them near.
+        if body.height * (measured_m - 2 * measured_sigma_m) < _TALLEST_M + _DOUBT_M:
+            source, range_m, sigma_m = tables.FROM_DEPTH, measured_m, measured_sigma_m
+            ground = depth.ground
+        elif unmeasurable:
+            sigma_m = _CUT_SHARE * range_m
+
+    feet, feet_seen = _feet(body, range_m, ground, body_height_m)
+    edge_m = math.hypot(_LEAST_SIGMA_M, _BOX_NOISE * body.height * range_m)
+    across_m = _UNSEEN_SIGMA_M if body.cut_aside else edge_m
+    ray = feet / range_m
+    covariance = sigma_m**2 * ray[:, None] * ray
+    covariance[0, 0] += across_m**2
+    covariance[1, 1] += (edge_m if feet_seen else _UNSEEN_SIGMA_M) ** 2
+    covariance[2, 2] += _LEAST_SIGMA_M**2
+    row['x'], row['y'], row['z'], row['source'] = *feet, source
+    upper = covariance[tables.UPPER_TRIANGLE]
+    for name, value in zip(tables.POSITION_COVARIANCE, upper, strict=True):
+        row[name] = value
+    return trust
+
+
+def _up(depth: Depth | None, config: Config) -> np.ndarray:
+    if depth is not None and depth.ground is not None:
+        return depth.ground[:3]
+    if config.camera.roll or config.camera.pitch:
+        return mounting((0, 0, 0), (config.camera.roll, config.camera.pitch, 0))[2, :3]
+    return _LEVEL_UP
+
+
+def _sight(box: np.ndarray, camera: Camera, up: np.ndarray) -> _Sighting:
+    left, top, right, bottom = box.tolist()
+    y_top, y_bottom = (top - camera.cy) / camera.fy, (bottom - camera.cy) / camera.fy
+    # How fast a point climbs the image as it rises. Seen from overhead, boxes say nothing of it.
+    if min(y_top * up[2], y_bottom * up[2]) - up[1] < 0.3:
+        up = _LEVEL_UP
+    y = y_top + (TORSO[1] + TORSO[3]) / 2 * (y_bottom - y_top)
+    # A box that reaches well past the border is a whole body's, and is not cut.
+    margin_px = 2 + 0.01 * (bottom - top)
+    return _Sighting(
+        torso=np.array([((left + right) / 2 - camera.cx) / camera.fx, y, 1.0]),
+        up=up,
+        above=float((y - y_top) / (y_top * up[2] - up[1])),
+        below=float((y_bottom - y) / (y_bottom * up[2] - up[1])),
+        width=(right - left) / camera.fx,
+        cut_above=abs(top) < margin_px,
+        cut_below=abs(bottom - camera.height) < margin_px,
+        cut_aside=left < margin_px or right > camera.width - margin_px,
+    )
+
+
+def _measure(
+    depth: Depth, box: np.ndarray, occluders: np.ndarray, body: _Sighting, expected_m: float
+) -> tuple[float, float, float] | None:
+    measured = measure_range(depth, box, occluders, expected_m=expected_m)
+    if measured is None and len(occluders):
+        # Boxes are wider than people, so this one may yet show; a dwarf is the person in front.
+        measured = measure_range(depth, box, _NO_BOXES, expected_m=expected_m)
+        if measured and measured[0] * body.height < _SHORTEST_ADULT_M:
+            return None
+    return measured
+
+
+def _beyond_stereo(depth: Depth, box: np.ndarray, range_m: float) -> bool:
+    """Tell if a person near that range may be too close, or out of the right camera's view."""
+    disparity = depth.focal_baseline / (range_m * (1 - _CUT_SHARE))
+    return bool(disparity > min(depth.max_disparity, (box[0] + box[2]) / 2 / depth.step))
+
+
+def _trust(body: _Sighting, range_m: float, sigma_m: float, ground: np.ndarray | None) -> float:
+    """Return how well a box at a measured range fits a person, from 1 down to nearly 0."""
+    too_tall_m = body.height * (range_m - 2 * sigma_m) - _TALLEST_M
+    # With the legs hidden a box is short, but still as wide as a person.
+    too_small_m = _SHORTEST_M - max(body.height, 2 * body.width) * (range_m + 2 * sigma_m)
+    trust = max(_falloff(max(too_tall_m, 2 * too_small_m)), _LEAST_SIZE_TRUST)
+    if ground is not None:
+        torso_m = ground[:3] @ body.torso * range_m + ground[3]
+        slack_m = _KERB_M + _SLOPE * range_m + 2 * sigma_m / range_m * abs(torso_m - ground[3])
+        sunk_m = body.below * range_m - torso_m
+        floating_m = min(-sunk_m, torso_m + body.above * range_m - _TALLEST_M + _KERB_M)
+        trust *= max(_falloff(max(sunk_m, floating_m) - slack_m), _LEAST_GROUND_TRUST)
+    return trust
+
+
+def _falloff(excess_m: float) -> float:
+    return math.exp(-0.5 * (max(excess_m, 0.0) / _DOUBT_M) ** 2)
+
+
+def _feet(
+    body: _Sighting, range_m: float, ground: np.ndarray | None, body_height_m: float
+) -> tuple[np.ndarray, bool]:
+    """Return the point (3,) between the feet, and whether the box's bottom shows it."""
+    torso, to_box_m = body.torso * range_m, body.below * range_m
+    drop_m = to_box_m
+    if ground is not None:
+        to_ground_m = ground[:3] @ torso + ground[3]
+        legs_hidden = (
+            body.height * range_m < _SHORTEST_ADULT_M
+            and to_box_m + _KERB_M < to_ground_m < _TALLEST_M - body.above * range_m
+        )
+        if body.cut_below or legs_hidden:
+            drop_m = min(to_ground_m, _TALLEST_M)
+    elif body.cut_below:
+        drop_m = body_height_m / 2 if body.cut_above else body_height_m - body.above * range_m
+    return torso - max(drop_m, to_box_m) * body.up, not body.cut_below and drop_m == to_box_m
