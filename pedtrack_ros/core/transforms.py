@@ -1,0 +1,108 @@
+"""A small stand-in for tf2's buffer: a tree of frames with a short history on each link."""
+
+import bisect
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.pose import invert, rigid
+
+HISTORY_NS = 10_000_000_000  # as in tf2
+MAX_SAMPLES = 4_000  # on one link
+MAX_FRAMES = 1_000
+MAX_GAP_NS = 1_000_000_000  # samples further apart say nothing of the time between them
+MAX_EXTRAPOLATION_NS = 120_000_000  # a little more than a period of 10 Hz odometry
+
+
+@dataclass
+class _Link:
+    parent: str
+    static: bool
+    stamps_ns: list[int] = field(default_factory=list)
+    poses: list[np.ndarray] = field(default_factory=list)  # (7,) x, y, z and quaternion x, y, z, w
+
+    def add(self, stamp_ns: int, pose: np.ndarray) -> None:
+        stamps = self.stamps_ns
+        if self.static or (stamps and stamp_ns < stamps[-1] - MAX_GAP_NS):  # time began again
+            del stamps[:], self.poses[:]
+        start, stop = bisect.bisect_left(stamps, stamp_ns), bisect.bisect_right(stamps, stamp_ns)
+        stamps[start:stop], self.poses[start:stop] = [stamp_ns], [pose]
+        old = max(bisect.bisect_left(stamps, stamps[-1] - HISTORY_NS), len(stamps) - MAX_SAMPLES)
+        del stamps[:old], self.poses[:old]
+
+    def at(self, stamp_ns: int) -> np.ndarray | None:
+        stamps = self.stamps_ns
+        after = 0 if self.static else bisect.bisect_left(stamps, stamp_ns)
+        if self.static or stamps[after : after + 1] == [stamp_ns]:
+            pose = self.poses[after]
+            return rigid(Rotation.from_quat(pose[3:]).as_matrix(), pose[:3])
+        before = after - 1
+        beyond = max(stamps[0] - stamp_ns, stamp_ns - stamps[-1])
+        if beyond > MAX_EXTRAPOLATION_NS or len(stamps) < 2:
+            return None
+        if beyond > 0:  # take the rate over as long a span, or jitter would be magnified
+            last = len(stamps) - 1
+            if after == 0:
+                before, after = 0, min(bisect.bisect_left(stamps, stamps[0] + beyond), last)
+            else:
+                before, after = max(bisect.bisect_right(stamps, stamps[-1] - beyond) - 1, 0), last
+        span = stamps[after] - stamps[before]
+        if span > MAX_GAP_NS or beyond > 2 * span:
+            return None
+        return _between(self.poses[before], self.poses[after], (stamp_ns - stamps[before]) / span)
+
+
+def _between(a: np.ndarray, b: np.ndarray, share: float) -> np.ndarray:
+    start = Rotation.from_quat(a[3:])
+    turn = (start.inv() * Rotation.from_quat(b[3:])).as_rotvec()
+    rotation = start * Rotation.from_rotvec(turn * share)
+    return rigid(rotation.as_matrix(), a[:3] + share * (b[:3] - a[:3]))
+
+
+class TransformBuffer:
+    """Transforms between named frames, interpolated in time, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._links: dict[str, _Link] = {}  # by child, least recently updated first
+
+    def add(
+        self, parent: str, child: str, stamp_ns: int, pose: np.ndarray, static: bool = False
+    ) -> None:
+        """Store parent_from_child, given as (7,) x, y, z and quaternion x, y, z, w."""
+        parent, child = parent.lstrip('/'), child.lstrip('/')
+        if not (np.isfinite(pose).all() and abs(np.linalg.norm(pose[3:]) - 1) < 0.1):
+            raise InputError(
+                f'the transform from {child} to {parent} needs finite numbers and a unit quaternion'
+            )
+        link = self._links.pop(child, None)
+        if link is None or (link.parent, link.static) != (parent, static):
+            link = _Link(parent, static)
+        link.add(stamp_ns, pose)
+        self._links[child] = link
+        if len(self._links) > MAX_FRAMES:  # static links are sent only once, so they go last
+            del self._links[min(self._links, key=lambda name: self._links[name].static)]
+
+    def lookup(self, target: str, source: str, stamp_ns: int) -> np.ndarray | None:
+        """Return target_from_source (4, 4), or None if it is not known for that time."""
+        up_target, up_source = self._ancestry(target), self._ancestry(source)
+        common = next((name for name in up_source if name in up_target), None)
+        if common is None:
+            return None
+        halves = []
+        for names in (up_target, up_source):
+            common_from_frame = np.eye(4)
+            for name in names[: names.index(common)]:
+                step = self._links[name].at(stamp_ns)
+                if step is None:
+                    return None
+                common_from_frame = step @ common_from_frame
+            halves.append(common_from_frame)
+        return invert(halves[0]) @ halves[1]
+
+    def _ancestry(self, frame: str) -> list[str]:
+        names = [frame.lstrip('/')]
+        while (link := self._links.get(names[-1])) and link.parent not in names:
+            names.append(link.parent)
+        return names

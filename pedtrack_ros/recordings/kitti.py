@@ -1,0 +1,101 @@
+"""KITTI's stamps and GPS/IMU rows."""
+
+import re
+from datetime import datetime, timedelta, timezone
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pedtrack_ros.core.calibration import CameraInfo
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.pose import rigid
+from pedtrack_ros.recordings.calibration_files import KITTI_IMU_HEIGHT_M
+from pedtrack_ros.recordings.text import numbers, read_fields
+
+EARTH_RADIUS_M = 6_378_137.0
+# The rectified size on each of KITTI's recording days, by focal length; calib.txt omits it.
+_SIZES = {7215: (1242, 375), 7070: (1224, 370), 7183: (1238, 374), 7188: (1241, 376)}
+_DATE = re.compile(
+    r'(\d{4})[-/](\d\d?)[-/](\d\d?)[ T](\d\d?):(\d\d):(\d\d)(\.\d+)? ?(Z|[-+]\d\d:?\d\d)?'
+)
+
+
+def image_size(info: CameraInfo) -> tuple[int, int]:
+    """Return the likely width and height of images that are not at hand."""
+    if info.width and info.height:
+        return info.width, info.height
+    return _SIZES.get(int(info.p[0] * 10), (round(2 * info.p[2]), round(2 * info.p[6])))
+
+
+def read_stamps(path: Path) -> list[int]:
+    """Return nanoseconds for lines of seconds, or of date and time (UTC unless they say)."""
+    stamps = []
+    for position, (line_number, fields) in enumerate(read_fields(path)):
+        text = re.sub(r'(:\d\d) (\d+)$', r'\1.\2', ' '.join(fields))
+        if position == 0 and not re.search(r'\d', text):
+            continue  # a header
+        try:
+            stamps.append(_nanoseconds(text))
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f'{path}, line {line_number}: {text[:40]!r} is neither seconds nor a time like '
+                '2011-09-26 13:04:32.345'
+            ) from None
+    return stamps
+
+
+def _nanoseconds(text: str) -> int:
+    if match := _DATE.fullmatch(text):
+        year, month, day, hour, minute, second = map(int, match.groups()[:6])
+        time = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
+        zone = datetime.strptime(match[8] or 'Z', '%z').utcoffset() or timedelta()
+        seconds = int((time - zone).timestamp()) + Decimal(match[7] or 0)
+    else:
+        seconds = Decimal(text)
+    if not 0 <= seconds < 2**31:
+        raise ValueError(text)
+    return int(seconds * 10**9)
+
+
+def read_oxts(path: Path) -> dict[int, np.ndarray]:
+    """Return fixed_from_base (4, 4) by frame number, from one file or a folder with one a frame.
+
+    The fixed frame is level, with its origin and its x axis at the first pose.
+    """
+    if path.is_dir():
+        files = [file for file in path.glob('*.txt') if file.stem.isdecimal()]
+        rows = {int(file.stem): row for file in files for row in _oxts_rows(file)[:1]}
+    else:
+        rows = dict(enumerate(_oxts_rows(path)))
+    # Without a fix, a receiver gives NaN or zeros.
+    rows = {n: row for n, row in sorted(rows.items()) if np.isfinite(row).all() and any(row[:2])}
+    if not rows:
+        return {}
+    values = np.array(list(rows.values()))
+    latitude, longitude = np.radians(values[:, :2]).T
+    scale = EARTH_RADIUS_M * np.cos(latitude[0])  # Mercator, as KITTI defines its poses
+    east, north = scale * np.unwrap(longitude), scale * np.log(np.tan(np.pi / 4 + latitude / 2))
+    rotations = Rotation.from_euler('xyz', values[:, 3:6]).as_matrix()
+    positions = np.stack([east, north, values[:, 2]], 1) - KITTI_IMU_HEIGHT_M * rotations[:, :, 2]
+    back = Rotation.from_euler('z', -values[0, 5]).as_matrix()
+    return {
+        number: rigid(back @ rotation, back @ (position - positions[0]))
+        for number, rotation, position in zip(rows, rotations, positions, strict=True)
+    }
+
+
+def _oxts_rows(path: Path) -> list[list[float]]:
+    rows: list[list[float]] = []
+    for line_number, fields in read_fields(path):
+        if not rows and fields[0].lower().startswith('lat'):
+            continue  # a header
+        row = numbers(fields, path, line_number)[:6]
+        if len(row) < 6 or abs(row[0]) >= 90 or abs(row[1]) > 180:
+            raise InputError(
+                f'{path}, line {line_number}: an oxts row starts with latitude, longitude, '
+                'altitude, roll, pitch and yaw'
+            )
+        rows.append(row)
+    return rows

@@ -1,0 +1,145 @@
+"""Where the camera was when an image was taken, from odometry and /tf, in a bag or live."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.pose import BODY_FROM_OPTICAL, mounting
+from pedtrack_ros.core.transforms import TransformBuffer
+
+log = logging.getLogger(__name__)
+
+LEVEL = 0.25  # the sine of 15 degrees: an axis that rises less than this counts as level
+
+
+def stamp_of(msg: Any) -> int:
+    """Return the stamp in a message's header, in nanoseconds."""
+    return int(msg.header.stamp.sec) * 1_000_000_000 + int(msg.header.stamp.nanosec)
+
+
+def configured_mounting(config: Config) -> np.ndarray | None:
+    """Return base_from_camera from the camera.* parameters, or None if none of them is set."""
+    camera = config.camera
+    xyz, angles = (camera.x, camera.y, camera.z), (camera.roll, camera.pitch, camera.yaw)
+    return mounting(xyz, angles) if any(xyz + angles) else None
+
+
+def _pose(point: Any, turn: Any) -> np.ndarray:
+    return np.array([point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w], float)
+
+
+class PoseSource:
+    """Collects odometry and transforms. A message that holds no valid pose raises InputError."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._mounting = configured_mounting(config)
+        self._tf = TransformBuffer()
+        self._odometry = TransformBuffer()  # apart, as its child may have another parent in /tf
+        self._odometry_frames: tuple[str, str] | None = None
+        self._body_axes: dict[str, bool] = {}
+        self._warned_of_mounting = False
+        self.fixed_frame = config.fixed_frame.lstrip('/')  # the frame of the latest pose
+
+    def add_odometry(self, msg: Any) -> None:
+        """Take a nav_msgs/Odometry."""
+        parent = msg.header.frame_id.lstrip('/') or self._config.fixed_frame.lstrip('/')
+        child = msg.child_frame_id.lstrip('/') or self._config.base_frame.lstrip('/')
+        pose = _pose(msg.pose.pose.position, msg.pose.pose.orientation)
+        self._odometry.add(parent, child, stamp_of(msg), pose)
+        self._odometry_frames = parent, child
+
+    def add_tf(self, msg: Any, static: bool) -> None:
+        """Take a tf2_msgs/TFMessage."""
+        for link in msg.transforms:
+            pose = _pose(link.transform.translation, link.transform.rotation)
+            self._tf.add(link.header.frame_id, link.child_frame_id, stamp_of(link), pose, static)
+
+    def lookup(self, frame_id: str, stamp_ns: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Return fixed_from_camera and base_from_camera (optical), each None where unknown."""
+        frame = frame_id.lstrip('/')
+        base_from_camera = self._camera_in(self._config.base_frame, frame, stamp_ns)
+        mount = self._mounting if base_from_camera is None else base_from_camera
+        if self._config.camera.z:  # at 0, the height is left to the ground plane
+            base_from_camera = mount
+        wanted = self._config.fixed_frame.lstrip('/')
+        pose, name = self._from_odometry(frame, stamp_ns, mount)
+        if pose is None or name != wanted:
+            from_tf = self._camera_in(wanted, frame, stamp_ns)
+            if from_tf is None and mount is not None:
+                fixed_from_base = self._tf.lookup(wanted, self._config.base_frame, stamp_ns)
+                from_tf = None if fixed_from_base is None else fixed_from_base @ mount
+            if from_tf is not None:
+                pose, name = from_tf, wanted
+        if pose is not None:
+            self.fixed_frame = name
+        elif mount is None:
+            self._warn_of_mounting(frame, stamp_ns)
+        return pose, base_from_camera
+
+    def _from_odometry(
+        self, frame: str, stamp_ns: int, mount: np.ndarray | None
+    ) -> tuple[np.ndarray | None, str]:
+        """Return the camera's pose by the odometry topic, and the frame that it is in."""
+        if self._odometry_frames is None:
+            return None, ''
+        parent, child = self._odometry_frames
+        parent_from_child = self._odometry.lookup(parent, child, stamp_ns)
+        if parent_from_child is None:
+            return None, ''
+        if child == frame and child != self._config.base_frame.lstrip('/'):
+            pose = self._optical(parent_from_child, frame)  # the camera's own odometry
+        elif (child_from_camera := self._camera_in(child, frame, stamp_ns)) is not None:
+            pose = parent_from_child @ child_from_camera
+        elif mount is not None:
+            child_from_base = self._tf.lookup(child, self._config.base_frame, stamp_ns)
+            pose = parent_from_child @ (
+                mount if child_from_base is None else child_from_base @ mount
+            )
+        else:
+            return None, ''
+        fixed_from_parent = self._tf.lookup(self._config.fixed_frame, parent, stamp_ns)
+        if fixed_from_parent is None:
+            return pose, parent
+        return fixed_from_parent @ pose, self._config.fixed_frame.lstrip('/')
+
+    def _camera_in(self, target: str, frame: str, stamp_ns: int) -> np.ndarray | None:
+        if frame == target.lstrip('/'):  # an image stamped with the vehicle's frame has no mounting
+            return None
+        pose = self._tf.lookup(target, frame, stamp_ns)
+        return None if pose is None else self._optical(pose, frame)
+
+    def _optical(self, upright_from_frame: np.ndarray, frame: str) -> np.ndarray:
+        """Return the pose with optical axes, whichever axes the image's frame has."""
+        axes = self._config.camera.frame_axes
+        if axes == 'auto' and frame not in self._body_axes:
+            # Were this an optical frame, the camera would be looking at the sky.
+            y_rises, z_rises = upright_from_frame[2, 1:3]
+            self._body_axes[frame] = bool(abs(y_rises) < LEVEL < z_rises)
+            if self._body_axes[frame]:
+                log.warning(
+                    "the image's frame %s has z up, so it is taken as x ahead and not as an "
+                    'optical frame; set camera.frame_axes to body or optical to decide yourself',
+                    frame,
+                )
+        body = self._body_axes[frame] if axes == 'auto' else axes == 'body'
+        return upright_from_frame @ BODY_FROM_OPTICAL if body else upright_from_frame
+
+    def _warn_of_mounting(self, frame: str, stamp_ns: int) -> None:
+        config = self._config
+        if self._warned_of_mounting:
+            return
+        moving = self._tf.lookup(config.fixed_frame, config.base_frame, stamp_ns) is not None
+        if moving or (
+            self._odometry_frames
+            and self._odometry.lookup(*self._odometry_frames, stamp_ns) is not None
+        ):
+            self._warned_of_mounting = True
+            log.warning(
+                'there is odometry but no transform from %r to %r, so camera motion comes from '
+                'the images; publish it on /tf_static, or set camera.x, camera.z and so on',
+                frame,
+                config.base_frame,
+            )

@@ -1,0 +1,102 @@
+"""What all kinds of recording have in common."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.calibration import CameraInfo, camera_from_info, check_image_size
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.records import Frame
+from pedtrack_ros.core.tables import DETECTION
+from pedtrack_ros.recordings.calibration_files import Calibration
+
+log = logging.getLogger(__name__)
+
+USUAL_FPS = 10.0  # KITTI's rate, and the guess for pictures that come with none
+FPS_LIMITS = (0.01, 10_000.0)
+
+
+class Recording(ABC):
+    """Frames in order, as often as asked. Its length counts frames that may prove unreadable."""
+
+    fps: float
+
+    def __init__(self, path: Path, config: Config, calibration: Calibration | None) -> None:
+        self.path = path
+        self.config = config
+        self.calibration = calibration
+        self.detections: dict[int, np.ndarray] | None = None  # by frame index
+        self.counts: Counter[str] = Counter()  # what the latest pass skipped, by cause
+        self.facts: dict[str, str] = {}  # what the recording holds and what is used, for people
+        self._warnings: dict[str, str] = {}
+        self._cameras: dict[tuple, Camera] = {}
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def _frames(self) -> Iterator[Frame]: ...
+
+    @property
+    def kitti_offset_m(self) -> np.ndarray:
+        """What to add (3,) to a position in KITTI rows to have it in the left camera's frame."""
+        return self.calibration.kitti_offset_m if self.calibration else np.zeros(3)
+
+    def __iter__(self) -> Iterator[Frame]:
+        self.counts.clear()
+        frame = None
+        for frame in self._frames():
+            if self.detections is None:
+                yield frame
+            else:
+                table = self.detections.get(frame.index, np.zeros(0, DETECTION))
+                yield replace(frame, detections=table.copy())
+        if frame is None:
+            cause = next(iter(self._warnings.values()), 'it is empty')
+            raise InputError(f'{self.path}: no frame could be read: {cause}')
+        if self.detections and (last := max(self.detections)) > frame.index:
+            log.warning(
+                'the detections go on for %d frames after the recording ends', last - frame.index
+            )
+
+    def _skip(self, kind: str, cause: object) -> None:
+        """Count something that could not be used, and warn of the first of its kind."""
+        self.counts[kind] += 1
+        if kind not in self._warnings:
+            self._warnings[kind] = str(cause)
+            log.warning('%s (counted under %s from now on)', cause, kind)
+
+    def _camera(
+        self, left: CameraInfo | None, right: CameraInfo | None, size: tuple[int, int], name: str
+    ) -> Camera:
+        """Return the camera for images of a size from the topic or folder of that name."""
+        key = left, right, size
+        if key not in self._cameras:
+            check_image_size(*size)
+            rectify = self.config.input.rectify
+            named_rectified = 'rect' in name.lower().replace('unrect', '').replace('direct', '')
+            raw = rectify == 'always' or (rectify == 'auto' and not named_rectified)
+            self._cameras = {
+                key: camera_from_info(left, right, size, raw)
+                if left
+                else Camera.assumed(*size, self.config.camera.hfov)
+            }
+        return self._cameras[key]
+
+
+def size_of(image: np.ndarray) -> tuple[int, int]:
+    """Return an image's width and height."""
+    return image.shape[1], image.shape[0]
+
+
+def rate_of(stamps_ns: list[int]) -> float | None:
+    """Return the usual number of stamps a second, if they ever advance."""
+    steps = np.diff(stamps_ns)
+    return 1e9 / float(np.median(steps[steps > 0])) if (steps > 0).any() else None
