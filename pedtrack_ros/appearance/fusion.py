@@ -1,0 +1,81 @@
+"""The learned evidence for a person: from the cues together, and from the detector."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.model_files import load_model, save_model
+
+VERSION = 1
+FEATURES = ('chamfer', 'classifier', 'correlation', 'support')
+
+
+@dataclass(frozen=True, eq=False)
+class FusionModel:
+    """A Gaussian over the features for background (index 0) and for people (index 1).
+
+    Their log ratio is Munder's quadratic. Dropping rows and columns marginalises a Gaussian, so
+    one model serves any subset of the cues.
+    """
+
+    means: np.ndarray  # (2, F)
+    covariances: np.ndarray  # (2, F, F)
+    box_covariance: np.ndarray  # (3, 3) detector's error in centre, top, bottom; in body heights
+    birth: np.ndarray  # (2,) slope and offset from a score's log odds to those of a real person
+    detected: np.ndarray  # probability that the detector reports a person in plain view
+    leave_rate: np.ndarray  # per second, for a person inside the image: stay = exp(-rate * dt)
+    enter_rate: np.ndarray  # per second, for one person-sized place
+
+    @classmethod
+    def load(cls, path: str | Path = '') -> 'FusionModel':
+        """Read a model file, or the bundled one."""
+        model = cls(**load_model(path, 'fusion', VERSION, [entry.name for entry in fields(cls)]))
+        size = len(FEATURES)
+        shapes = [(2, size), (2, size, size), (3, 3), (2,), (), (), ()]
+        if [array.shape for array in asdict(model).values()] != shapes or (
+            np.linalg.eigvalsh(model.covariances).min() <= 0
+        ):
+            raise InputError(f'{path}: damaged, its arrays do not make a fusion model')
+        return model
+
+    def save(self, path: str | Path) -> None:
+        """Write a model file."""
+        save_model(path, 'fusion', VERSION, asdict(self))
+
+    def log_ratio(self, features: np.ndarray) -> float:
+        """Return log p(features | person) / p(features | background); NaN marks a missing one."""
+        present = np.isfinite(features)
+        if not present.any():
+            return 0.0
+        matrix, vector, constant, low, high = _quadratic(self, tuple(present))
+        z = np.minimum(np.maximum(features[present], low), high)
+        return float(z @ (matrix @ z + vector)) + constant
+
+    def score_log_odds(self, score: float) -> float:
+        """Return the log odds that a detection with this score is a person."""
+        score = min(max(score, 0.01), 0.99)
+        return float(self.birth[0] * math.log(score / (1 - score)) + self.birth[1])
+
+
+@cache
+def _quadratic(
+    model: FusionModel, present: tuple[bool, ...]
+) -> tuple[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray]:
+    """Return R, r and r0 for a subset, and the limits beyond which the parabola would turn back."""
+    keep = np.flatnonzero(present)
+    means, covariances = model.means[:, keep], model.covariances[:, keep][:, :, keep]
+    precisions = np.linalg.inv(covariances)
+    vectors = np.einsum('kab,kb->ka', precisions, means)
+    constants = -0.5 * ((vectors * means).sum(axis=1) + np.linalg.slogdet(covariances)[1])
+    sigmas = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    return (
+        0.5 * (precisions[0] - precisions[1]),
+        vectors[1] - vectors[0],
+        float(constants[1] - constants[0]),
+        (means - 0.5 * sigmas).min(axis=0),
+        (means + 0.5 * sigmas).max(axis=0),
+    )

@@ -1,0 +1,61 @@
+"""Score tracks against MOT or KITTI labels."""
+
+import argparse
+import json
+from pathlib import Path
+
+from pedtrack_ros.core.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument(
+        'results', nargs='+', type=Path, help='folders from `pedtrack run`, or files of rows'
+    )
+    parser.add_argument(
+        '--labels',
+        '--gt',
+        nargs='+',
+        type=Path,
+        required=True,
+        help='for each result, a label file or the recording folder that holds it',
+    )
+    parser.add_argument(
+        '--detections',
+        nargs='+',
+        type=Path,
+        help="KITTI rows for each result: Munder's tracking rate starts at the first detection",
+    )
+    parser.add_argument('--fps', type=float, default=10.0, help='for false tracks per minute')
+    parser.add_argument('--json', type=Path, metavar='FILE', help='also write the scores here')
+
+
+def main(args: argparse.Namespace) -> int:
+    """Print HOTA, MOTA and IDF1, and with 3D labels Munder's rates."""
+    from pedtrack_ros.evaluation import hota, munder
+    from pedtrack_ros.evaluation.labels import read_labels, read_results
+    from pedtrack_ros.recordings.rows import KITTI_ROW, read_kitti_rows
+
+    for name in ('labels', 'detections'):
+        if (given := getattr(args, name)) and len(given) != len(args.results):
+            raise InputError(f'{len(args.results)} results need as many --{name}, not {len(given)}')
+    if not args.fps > 0:
+        raise InputError(f'--fps must be above 0, not {args.fps}')
+    labels = [read_labels(path) for path in args.labels]
+    tracks = [read_results(*pair) for pair in zip(args.results, labels, strict=True)]
+    each, together = hota.score(list(zip(labels, tracks, strict=True)))
+    rows = dict(zip(map(str, args.results), each, strict=True)) | {'all': together}
+    width = max(map(len, rows))
+    print(' ' * width, *(f'{name:>8}' for name in together))
+    for name, scores in rows.items():
+        print(f'{name:<{width}}', *(f'{round(value, 1):>8}' for value in scores.values()))
+    if all(table.dtype == KITTI_ROW for table in labels):
+        detections = [read_kitti_rows(path) for path in args.detections or ()]
+        runs = zip(labels, tracks, detections or [None] * len(labels), strict=True)
+        rows['munder'] = munder.score(list(runs), args.fps)
+        print("\nMunder's protocol, 10-25 m ahead and 4 m to each side")
+        for name, value in rows['munder'].items():
+            print(f'  {name:<22} {value:6.1f}')
+    if args.json:
+        args.json.write_text(json.dumps({'version': 1, **rows}, indent=2) + '\n')
+    return 0

@@ -1,0 +1,69 @@
+"""The detector stage: boxes from the chosen source, cleaned and placed in 3D."""
+
+from collections import Counter
+
+import numpy as np
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
+from pedtrack_ros.core.tables import BOX, DETECTION, UNLOCATED, detections_from_boxes
+from pedtrack_ros.detection.locate import locate
+from pedtrack_ros.detection.network import NetworkDetector
+
+MIN_SIDE_PX = 1.0
+MAX_FRAMES_TALL = 20  # a box this many times the image is a fault, not a near person
+MAX_RANGE_M = 1000.0
+
+
+class Detector:
+    """Finds people in single frames. Detections that a frame brings take the model's place."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.needs_edges = config.detector.kind == 'cascade'
+        self.counts: Counter[str] = Counter()
+        self._network = NetworkDetector(config.detector, config.threads)
+        self._frames = 0
+
+    def process(
+        self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None
+    ) -> np.ndarray | None:
+        """Return a DETECTION table, or None if this frame was not looked at."""
+        self._frames += 1
+        if (self._frames - 1) % self.config.detector.every:
+            return None
+        table = frame.detections
+        if table is None:
+            if frame.left is None:
+                return None
+            table = detections_from_boxes(self._network.boxes(frame.left))
+        table = self._usable(table, frame.camera)
+        return self._nearest(locate(table, frame.camera, depth, self.config))
+
+    def warm_up(self) -> None:
+        """Load the kernels and the model."""
+        self._network.boxes(np.zeros((64, 64, 3), np.uint8))
+        depth = Depth(np.ones((32, 32), np.float32), 2, 10.0, 64.0)
+        table = detections_from_boxes(np.array([[20.0, 10, 40, 50, 1]]))
+        locate(table, Camera.assumed(64, 64, 60), depth, self.config)
+
+    def _usable(self, table: np.ndarray, camera: Camera) -> np.ndarray:
+        left, top, width, height = (table[name].astype(float) for name in BOX)
+        good = np.logical_and.reduce([np.isfinite(table[name]) for name in DETECTION.names or ()])
+        with np.errstate(invalid='ignore'):
+            good &= (width >= MIN_SIDE_PX) & (width < MAX_FRAMES_TALL * camera.width)
+            good &= (height >= MIN_SIDE_PX) & (height < MAX_FRAMES_TALL * camera.height)
+            good &= (left < camera.width) & (left + width > 0)
+            good &= (top < camera.height) & (top + height > 0)
+        reach = np.maximum.reduce([np.abs(table[name]) for name in 'xyz'])
+        good &= (table['source'] == UNLOCATED) | ((table['z'] > 0) & (reach < MAX_RANGE_M))
+        self.counts += Counter(bad_detections=int((~good).sum()))
+        return table[good & (table['score'] >= self.config.detector.min_score)]
+
+    def _nearest(self, table: np.ndarray) -> np.ndarray:
+        limit = self.config.detector.max_detections
+        if len(table) <= limit:
+            return table
+        self.counts['detections_over_limit'] += len(table) - limit
+        return table[np.sort(np.argsort(table['z'], kind='stable')[:limit])]

@@ -1,0 +1,86 @@
+"""One global assignment of detections to targets, and a second round for the weak ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from pedtrack_ros.appearance.template import colour_similarity
+from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.target import Target
+from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP, U
+
+# A pair's gain is the log odds that it is one person. Values are from benchmarks/tracking.py.
+EXACT_GAIN = 0.5  # with each error's density measured against a spread of one body height
+WEAK_GAIN = 4.0  # a weak detection must fit this well
+TAILS = 6.0
+ASPECT_SIGMA = 0.3  # of the log
+COLOUR_GAIN, COLOUR_EVEN = 25.0, 0.88  # per unit of similarity, and where it says nothing
+COLOUR_LIMITS = (-5.0, 2.5)
+RANGE_LIMIT = -3.0  # stereo sometimes measures an occluder, so its veto is limited
+EXISTENCE_GAIN, MIN_EXISTENCE = 0.6, 0.05
+
+
+def associate(
+    targets: Sequence[Target],
+    live: int,
+    sightings: Sequence[Sighting],
+    colours: np.ndarray | None,
+    strong_score: float,
+) -> dict[int, int]:
+    """Return the sighting of each matched target. Those after the first `live` are lost ones."""
+    if not targets or not sightings:
+        return {}
+    gains = _geometry(targets, sightings)
+    if colours is not None:
+        gains += _colour(targets, colours)
+    existence = np.array([max(target.existence, MIN_EXISTENCE) for target in targets])
+    gains += EXISTENCE_GAIN * np.log(existence)[:, None]
+    strong = np.array([seen.score >= strong_score for seen in sightings])
+    matches = _assign(gains * strong)
+    gains[list(matches)] = gains[live:] = gains[:, strong] = 0
+    return matches | _assign(gains - WEAK_GAIN)
+
+
+def _assign(gains: np.ndarray) -> dict[int, int]:
+    rows, columns = linear_sum_assignment(np.maximum(gains, 0), maximize=True)
+    return {int(r): int(c) for r, c in zip(rows, columns, strict=True) if gains[r, c] > 0}
+
+
+def _log_density(residual: np.ndarray, variance: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    misfit = (TAILS + 1) * np.log1p(residual**2 / (TAILS * variance))
+    return -0.5 * (np.log(variance / unit**2) + misfit)
+
+
+def _geometry(targets: Sequence[Target], sightings: Sequence[Sighting]) -> np.ndarray:
+    poses = np.array([target.pose for target in targets])[:, None]
+    spreads = np.array([target.spread for target in targets])[:, None]
+    seen = np.array([sighting.pose for sighting in sightings])
+    errors = np.array([sighting.sigma for sighting in sightings]) ** 2
+    residual = seen - poses
+    height, seen_height = poses[..., BOTTOM] - poses[..., TOP], seen[:, BOTTOM] - seen[:, TOP]
+    unit = np.sqrt(height * seen_height)
+    gains = np.full(unit.shape, EXACT_GAIN)
+    for edge in (U, TOP):
+        gains += _log_density(residual[..., edge], spreads[..., edge, edge] + errors[:, edge], unit)
+    growth = spreads[..., TOP, TOP] + spreads[..., BOTTOM, BOTTOM] - 2 * spreads[..., TOP, BOTTOM]
+    growth = growth / height**2 + (errors[:, TOP] + errors[:, BOTTOM]) / seen_height**2
+    gains += _log_density(np.log(seen_height / height), growth, np.ones(1))
+    aspects = np.log([sighting.aspect for sighting in sightings])
+    widening = aspects - np.log([target.aspect for target in targets])[:, None]
+    gains -= np.log1p((widening / ASPECT_SIGMA) ** 2)
+
+    measured = np.isfinite(errors[:, RANGE]) & [[target.ranged] for target in targets]
+    if measured.any():
+        variance = spreads[..., RANGE, RANGE] + np.where(measured, errors[:, RANGE], 1)
+        floor = [RANGE_LIMIT if sighting.point is None else -np.inf for sighting in sightings]
+        fit = _log_density(residual[..., RANGE], variance, 2 * np.sqrt(variance))
+        gains += np.maximum(fit, floor) * measured
+    return gains
+
+
+def _colour(targets: Sequence[Target], colours: np.ndarray) -> np.ndarray:
+    unknown = np.zeros_like(colours[0])
+    known = np.array([unknown if t.colours is None else t.colours for t in targets])
+    similarity, seen = colour_similarity(known, colours)
+    return np.clip(COLOUR_GAIN * (similarity - COLOUR_EVEN), *COLOUR_LIMITS) * seen

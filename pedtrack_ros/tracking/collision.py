@@ -1,0 +1,145 @@
+"""Predicted paths, the chance of entering the vehicle's corridor, and the warning."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from pedtrack_ros.config import WarningConfig
+from pedtrack_ros.core.jit import kernel
+from pedtrack_ros.core.pose import invert, transform
+from pedtrack_ros.tracking.motion import ACCELERATION
+from pedtrack_ros.tracking.sampling import Sampler
+from pedtrack_ros.tracking.target import Target
+
+PATH_POINTS = 6
+BODY_RADIUS_M = 0.25
+TIME_STEP_S = 0.1
+MIN_PROBABILITY = 0.05  # below this, no time is given
+MAX_CURVATURE = 0.2  # 1/m
+_FUTURES = Sampler('sobol', 0).points(128, 7)  # fixed, so that the probability does not flicker
+_NORMALS = ndtri(_FUTURES[1:])
+
+
+@dataclass(frozen=True)
+class Corridor:
+    """The strip that the vehicle will sweep, if it keeps its speed and its steering."""
+
+    base_from_fixed: np.ndarray
+    half_width: float
+    length: float  # at standstill
+    speed: float  # negative in reverse
+    curvature: float
+    horizon: float
+
+    @classmethod
+    def ahead_of(
+        cls, fixed_from_base: np.ndarray, speed: float, turn_rate: float, config: WarningConfig
+    ) -> 'Corridor':
+        """Return the corridor of a vehicle."""
+        curvature = turn_rate * speed / (speed**2 + 1)  # turning on the spot bends nothing
+        curvature = min(max(curvature, -MAX_CURVATURE), MAX_CURVATURE)
+        shape = config.width / 2, config.length, speed, curvature, config.horizon
+        return cls(invert(fixed_from_base), *shape)
+
+    def outline(self) -> np.ndarray:
+        """Return a polygon (K, 2) in the fixed frame."""
+        travel = self.speed * self.horizon
+        along = np.linspace(min(travel, 0), self.length + max(travel, 0), 6)
+        bend = 0.5 * self.curvature * along**2
+        across = np.concatenate([bend - self.half_width, bend[::-1] + self.half_width])
+        points = np.stack([np.concatenate([along, along[::-1]]), across, 0 * across], axis=1)
+        return transform(invert(self.base_from_fixed), points)[:, :2]
+
+    def risk(self, target: Target, scale: np.ndarray) -> tuple[float, float]:
+        """Return the probability that a person enters, and the mean time until then (or -1).
+
+        `scale` is one sigma of any doubt about the whole state that the particles do not hold.
+        """
+        belief = target.filter
+        share, time = _entries(
+            belief.particles, belief.log_weights, belief.shared, scale, self.base_from_fixed,
+            self.half_width + BODY_RADIUS_M, self.length, self.speed, self.curvature, self.horizon,
+            ACCELERATION, _FUTURES[0], _NORMALS,
+        )  # fmt: skip
+        probability = share * target.existence
+        return probability, time if probability >= MIN_PROBABILITY else -1.0
+
+
+def predict_paths(
+    paths: np.ndarray, means: np.ndarray, covariances: np.ndarray, horizon: float
+) -> None:
+    """Fill paths (N, PATH_POINTS) from means (N, 6) and covariances (N, 6, 6)."""
+    t = paths['t'] = np.arange(1, PATH_POINTS + 1) * (horizon / PATH_POINTS)
+    for axis, name in enumerate('xyz'):
+        paths[name] = means[:, axis, None] + means[:, axis + 3, None] * t
+    for a, b, name in ((0, 0, 'cov_xx'), (0, 1, 'cov_xy'), (1, 1, 'cov_yy')):
+        cross = covariances[:, a, b + 3] + covariances[:, a + 3, b]
+        paths[name] = covariances[:, a, b, None] + cross[:, None] * t
+        paths[name] += covariances[:, a + 3, b + 3, None] * t**2
+        paths[name] += (a == b) * ACCELERATION**2 * t**3 / 3
+
+
+class Alarm:
+    """Turns the highest probability of each frame into a warning that does not flicker."""
+
+    def __init__(self) -> None:
+        self.raised = False
+        self._low_s = 0.0
+
+    def update(self, probability: float, dt: float, config: WarningConfig) -> bool:
+        """Return whether the warning stands after this frame."""
+        self._low_s = self._low_s + dt if probability < config.clear_below else 0.0
+        if probability >= config.raise_above:
+            self.raised = True
+        elif self._low_s > config.hold:
+            self.raised = False
+        return self.raised
+
+
+@kernel
+def _entries(
+    particles: np.ndarray,
+    log_weights: np.ndarray,
+    shared: np.ndarray,
+    scale: np.ndarray,
+    pose: np.ndarray,
+    half_width: float,
+    length: float,
+    speed: float,
+    curvature: float,
+    horizon: float,
+    acceleration: float,
+    picks: np.ndarray,
+    normals: np.ndarray,
+) -> tuple[float, float]:
+    """Walk resampled particles on; return the share that enter, and their mean time."""
+    cumulative = np.cumsum(np.exp(log_weights))
+    sigma_x = math.sqrt(shared[3, 3] + 1e-12)
+    link = shared[3, 4] / sigma_x
+    sigma_y = math.sqrt(max(shared[4, 4] - link**2, 0.0))
+    entered, total_time = 0, 0.0
+    for n in range(len(picks)):
+        i = min(np.searchsorted(cumulative, picks[n]), len(cumulative) - 1)
+        px, py = (
+            particles[0, i] + scale[0] * normals[4, n],
+            particles[1, i] + scale[1] * normals[4, n],
+        )
+        vx = particles[3, i] + sigma_x * normals[0, n]
+        vy = particles[4, i] + link * normals[0, n] + sigma_y * normals[1, n]
+        for step in range(int(horizon / TIME_STEP_S + 1e-6) + 1):
+            t = step * TIME_STEP_S
+            wander = acceleration * math.sqrt(t**3 / 3)
+            x, y = px + vx * t + wander * normals[2, n], py + vy * t + wander * normals[3, n]
+            along = pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * particles[2, i] + pose[0, 3]
+            across = pose[1, 0] * x + pose[1, 1] * y + pose[1, 2] * particles[2, i] + pose[1, 3]
+            # What the vehicle has passed by then is no longer in its way.
+            near, far = (speed * t, speed * horizon) if speed > 0 else (speed * horizon, speed * t)
+            if (
+                near <= along <= far + length
+                and abs(across - 0.5 * curvature * along**2) < half_width
+            ):
+                entered, total_time = entered + 1, total_time + t
+                break
+    return entered / len(picks), total_time / max(entered, 1)

@@ -1,0 +1,172 @@
+"""Where the camera is: by odometry, else by stereo images, else by one camera's rotation."""
+
+import logging
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.pose import invert, mounting, rigid
+from pedtrack_ros.core.records import Depth, Frame
+from pedtrack_ros.stereo import ImageRotation
+
+_log = logging.getLogger(__name__)
+
+# Odometry has jumped if it departs this far, in one frame, from the motion so far.
+JUMP_M, JUMP_RAD = 0.5, 0.5
+MAX_ACCELERATION = 30.0  # m/s^2; with noisy stamps, well above what a vehicle does
+MAX_SPEED = 70.0  # m/s, before any speed is known
+LEVEL_S = 2.0  # time constant with which a pose from images is pulled upright
+SPEED_S = 0.2  # smoothing of the vehicle's speed and turn rate
+STILL_S, STILL_STEP = 1.0, 1e-4  # a camera that moves less (m, rad) for this long is fixed
+
+
+def needs_visual_odometry(config: Config, frame: Frame) -> bool:
+    """Return whether the tracker would use a pose from this frame's stereo images."""
+    ego = config.tracker.ego
+    return ego == 'visual' or (ego == 'auto' and frame.fixed_from_camera is None)
+
+
+class EgoMotion:
+    """Keeps one continuous camera pose, whichever source each frame has."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.source = 'none'
+        self.fixed_from_camera = np.eye(4)
+        self.base_from_camera = np.eye(4)
+        self.speed = self.turn_rate = 0.0  # of the base: m/s ahead, rad/s to the left
+        self.jumps = 0
+        self._ground: np.ndarray | None = None
+        self._rotation = ImageRotation()
+        self._first_from_camera: np.ndarray | None = None
+        self._twist: np.ndarray | None = None  # camera's rotation vector and shift, per second
+        self._still_s = STILL_S / 2
+
+    @property
+    def unknown(self) -> bool:
+        """Whether the camera may be travelling unmeasured."""
+        return self.source in ('none', 'rotation') and not self.fixed
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the camera has been still for a while."""
+        return self._still_s >= STILL_S
+
+    def update(
+        self,
+        frame: Frame,
+        dt: float,
+        depth: Depth | None,
+        first_from_camera: np.ndarray | None,
+        people: np.ndarray,
+    ) -> np.ndarray | None:
+        """Take the next frame (dt 0: the first); return new_from_old if the fixed frame moved."""
+        self._mount(frame, dt, depth)
+        odometry = frame.fixed_from_camera if self.config.tracker.ego == 'auto' else None
+        before, was = self.fixed_from_camera, self.source
+        source, step = self._step(frame, dt, odometry, first_from_camera, people)
+        if not dt:
+            self.fixed_from_camera = self.base_from_camera if odometry is None else odometry
+            self.source = source
+            return None
+        self.source = source
+        if source != was and 'odometry' in (source, was):
+            _log.warning('camera motion now comes from: %s (it was: %s)', source, was)
+        carried = before @ step
+        measured = source != 'none' or self.config.tracker.ego == 'none'
+        still = measured and np.abs(step - np.eye(4)).max() < STILL_STEP
+        self._still_s = self._still_s + dt if still else 0.0
+        self._measure_speed(step, dt)
+        self.fixed_from_camera = self._level(carried, dt) if odometry is None else odometry
+        if np.abs(carried - self.fixed_from_camera).max() < 1e-7:
+            return None
+        return self.fixed_from_camera @ invert(carried)
+
+    def _step(
+        self,
+        frame: Frame,
+        dt: float,
+        odometry: np.ndarray | None,
+        first_from_camera: np.ndarray | None,
+        people: np.ndarray,
+    ) -> tuple[str, np.ndarray]:
+        """Return the best source, and previous_from_current by it."""
+        earlier, self._first_from_camera = self._first_from_camera, first_from_camera
+        coast = np.eye(4) if self._twist is None else _exp(self._twist * dt)
+        if odometry is not None:
+            step = invert(self.fixed_from_camera) @ odometry
+            if self.source != 'odometry' or not dt:
+                return 'odometry', coast
+            if self._has_jumped(invert(coast) @ step, dt):
+                self.jumps += 1
+                _log.warning('odometry jumped by %.1f m; tracks move with it', _length(step))
+                step, self._twist = coast, None
+            else:
+                self._twist = _log_of(step) / dt
+            return 'odometry', step
+        if self.config.tracker.ego == 'none':
+            return 'none', np.eye(4)
+        if first_from_camera is not None:
+            if earlier is None or not dt:
+                return 'visual', coast
+            step = invert(earlier) @ first_from_camera
+            self._twist = _log_of(step) / dt
+            return 'visual', step
+        if self._twist is not None:  # bridge a gap in the better sources; the guess fades
+            self._twist = self._twist * math.exp(-dt / LEVEL_S)
+            coast = _exp(self._twist * dt)
+        turn = None
+        if frame.left is not None:
+            turn = self._rotation.update(frame.left, frame.camera, people)
+        if turn is None or not dt or self.source in ('odometry', 'visual'):
+            return 'none', coast
+        return 'rotation', rigid(turn, coast[:3, 3])
+
+    def _has_jumped(self, surprise: np.ndarray, dt: float) -> bool:
+        allowed = MAX_SPEED * dt if self._twist is None else MAX_ACCELERATION * dt**2
+        angle = np.linalg.norm(_log_of(surprise)[:3])
+        return bool(_length(surprise) > JUMP_M + allowed or angle > JUMP_RAD + 2 * dt)
+
+    def _mount(self, frame: Frame, dt: float, depth: Depth | None) -> None:
+        given = self.config.camera
+        if depth is not None and depth.ground is not None:
+            old = depth.ground if self._ground is None else self._ground
+            self._ground = old + (depth.ground - old) * min(dt / LEVEL_S, 1)
+        if frame.base_from_camera is not None:
+            self.base_from_camera = frame.base_from_camera
+        elif given.z == 0 and self._ground is not None:
+            x, y, z, height = self._ground
+            roll, pitch = math.atan2(-x, -y), math.atan2(-z, math.hypot(x, y))
+            angles = (math.degrees(roll), math.degrees(pitch), given.yaw)
+            self.base_from_camera = mounting((given.x, given.y, height), angles)
+        else:
+            angles = (given.roll, given.pitch, given.yaw)
+            self.base_from_camera = mounting((given.x, given.y, given.z), angles)
+
+    def _level(self, pose: np.ndarray, dt: float) -> np.ndarray:
+        """Motion from images drifts; pull tilt and height back to those of the mounting."""
+        share = min(dt / LEVEL_S, 1)
+        x, y, _ = pose[:3, :3] @ self.base_from_camera[2, :3]
+        level = _exp(np.array([y * share, -x * share, 0, 0, 0, 0]))[:3, :3]
+        rise = (self.base_from_camera[2, 3] - pose[2, 3]) * share
+        return rigid(level @ pose[:3, :3], pose[:3, 3] + (0, 0, rise))
+
+    def _measure_speed(self, step: np.ndarray, dt: float) -> None:
+        base = self.base_from_camera @ step @ invert(self.base_from_camera)
+        share = min(dt / SPEED_S, 1)
+        self.speed += (base[0, 3] / dt - self.speed) * share
+        self.turn_rate += (math.atan2(base[1, 0], base[0, 0]) / dt - self.turn_rate) * share
+
+
+def _exp(twist: np.ndarray) -> np.ndarray:
+    return rigid(Rotation.from_rotvec(twist[:3]).as_matrix(), twist[3:])
+
+
+def _log_of(step: np.ndarray) -> np.ndarray:
+    return np.concatenate([Rotation.from_matrix(step[:3, :3]).as_rotvec(), step[:3, 3]])
+
+
+def _length(step: np.ndarray) -> float:
+    return float(np.linalg.norm(step[:3, 3]))

@@ -1,0 +1,51 @@
+"""The evidence for and against the no-object particle."""
+
+import math
+
+from pedtrack_ros.appearance.fusion import FusionModel
+from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.target import Target
+from pedtrack_ros.tracking.view import U
+
+# Values are from benchmarks/tracking.py.
+OUTSIDE_RATE = 25.0  # per second, for a box that is wholly outside the image
+HIDDEN_RATE = 0.3  # per second, for a person wholly behind others
+ASTRAY_RATE, ASTRAY_SPREAD = 1.0, 0.2  # per second at this sigma, in body heights
+COINCIDENCE = 2.0  # log odds for a detection that falls where one was expected
+DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each count for less
+CUE_LIMITS = (-4.0, 1.5)
+CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
+BIRTH_LOG_ODDS = -0.5  # a detection that no track explains is more often false than most
+
+
+def birth_log_odds(seen: Sighting) -> float:
+    """Return the log odds that an unmatched detection is a new person."""
+    return seen.log_odds + BIRTH_LOG_ODDS
+
+
+def infer_existence(
+    target: Target,
+    seen: Sighting | None,
+    fusion: FusionModel,
+    dt: float,
+    detector_dt: float | None,
+) -> None:
+    """Update P(no object). `detector_dt` is the time since the detector last looked, if it did."""
+    belief, visible = target.filter, 1 - target.occlusion
+    astray = target.spread[U, U] / (ASTRAY_SPREAD * target.height_px) ** 2
+    rate = float(fusion.leave_rate)
+    if seen is None:
+        rate += OUTSIDE_RATE * target.outside**3 + HIDDEN_RATE * target.occlusion
+        rate += ASTRAY_RATE * astray
+    belief.survive(math.exp(-rate * dt), min(float(fusion.enter_rate) * dt, 0.01))
+
+    if detector_dt is not None:
+        fresh = min(detector_dt / DETECTOR_S, 1)
+        if seen is not None:
+            belief.witness((seen.log_odds + COINCIDENCE) * math.sqrt(fresh))
+        else:  # a hidden person gives no evidence, rather than evidence of absence
+            belief.witness(math.log1p(-float(fusion.detected) * visible**2) * fresh)
+
+    evidence = min(max(fusion.log_ratio(target.features), CUE_LIMITS[0]), CUE_LIMITS[1])
+    if evidence < 0 or target.existence < CUE_CEILING:
+        belief.witness(evidence * visible**2 * min(dt / CUE_S, 1))

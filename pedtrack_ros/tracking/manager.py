@@ -1,0 +1,231 @@
+"""The tracker stage: a particle filter for each person, and what passes between them."""
+
+import logging
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from pedtrack_ros.appearance.fusion import FusionModel
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.boxes import areas, intersections, iou
+from pedtrack_ros.core.pose import invert
+from pedtrack_ros.core.records import Depth, EdgeDistance, Frame, Tracks
+from pedtrack_ros.tracking.association import associate
+from pedtrack_ros.tracking.collision import Alarm, Corridor
+from pedtrack_ros.tracking.cues import Cues
+from pedtrack_ros.tracking.ego import EgoMotion
+from pedtrack_ros.tracking.existence import birth_log_odds, infer_existence
+from pedtrack_ros.tracking.motion import ConstantVelocity, Motion, Situation, ZeroOrder
+from pedtrack_ros.tracking.occlusion import mark_occlusion
+from pedtrack_ros.tracking.rehearsal import rehearsal
+from pedtrack_ros.tracking.report import silhouettes, tabulate
+from pedtrack_ros.tracking.sampling import Sampler
+from pedtrack_ros.tracking.sightings import Sighting, sightings_of
+from pedtrack_ros.tracking.target import Target
+from pedtrack_ros.tracking.update import update
+from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY, View
+
+_log = logging.getLogger(__name__)
+
+PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
+DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.7, 0.6, 0.7  # two targets on one person
+REMEMBER_DETECTIONS = 3  # fewer make a false start, not someone to wait for
+MIN_DT_S = 1e-4  # a stamp this close to the last is a repeat
+
+
+class TrackerManager:
+    """Call `step` for each frame, in order."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.counts: Counter[str] = Counter()
+        self.cues = Cues(config)
+        self.needs_edges = 'shape' in self.cues.names
+        self.fusion = FusionModel.load(config.tracker.fusion_model)
+        self.motion = _motion_model(config)
+        self._sampler = Sampler(config.tracker.sampler, config.seed)
+        self._last_id = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everyone. Ids are not reused."""
+        self.targets: list[Target] = []
+        self._lost: list[Target] = []
+        self._ego = EgoMotion(self.config)
+        self._alarm = Alarm()
+        self._last: tuple[Frame, Tracks] | None = None
+        self._detector_s = -math.inf
+
+    def warm_up(self) -> None:
+        """Load every kernel, by tracking a made-up person in a manager of its own."""
+        tracker = replace(self.config.tracker, motion='constant_velocity')
+        other = TrackerManager(replace(self.config, tracker=tracker))
+        for inputs in rehearsal():
+            other.step(*inputs)
+
+    def step(
+        self,
+        frame: Frame,
+        depth: Depth | None = None,
+        edges: EdgeDistance | None = None,
+        detections: np.ndarray | None = None,
+        first_from_camera: np.ndarray | None = None,
+    ) -> Tracks:
+        """Return the people in a frame. `detections` is None if the detector did not look."""
+        dt = self._elapsed(frame)
+        if self._last is not None and dt < MIN_DT_S:
+            return self._repeat(frame, self._last[1])
+        now = self._predict(frame, dt, depth, first_from_camera)
+        self.cues.begin(frame, depth, edges, now)
+        mark_occlusion(self.targets, frame.camera)
+        for target in self.targets:
+            self.cues.follow(target)
+
+        found = [] if detections is None else sightings_of(detections, frame.camera, self.fusion)
+        colours = self.cues.colours(found, self.config.tracker.strong_score)
+        matches = self._match(found, colours)
+        for target in self.targets:
+            seen = found[matches[target]] if target in matches else None
+            update(target, seen, self.cues, self._sampler, self.config.tracker, now)
+            if seen is not None:
+                target.sighted(seen, now.stamp_s)
+        old = len(self.targets)
+        matches |= self._start(found, set(matches.values()), now)
+
+        mark_occlusion(self.targets, frame.camera)
+        detector_dt = None if detections is None else now.stamp_s - self._detector_s
+        for i, target in enumerate(self.targets):
+            match = matches.get(target)
+            self.cues.inspect(target, None if match is None or colours is None else colours[match])
+            if i < old:
+                seen = None if match is None else found[match]
+                infer_existence(target, seen, self.fusion, dt, detector_dt)
+        if detections is not None:
+            self._detector_s = now.stamp_s
+        self._retire(now)
+        self._last = frame, self._report(frame, now)
+        return self._last[1]
+
+    def _elapsed(self, frame: Frame) -> float:
+        if self._last is None:
+            return 0.0
+        dt = (frame.stamp_ns - self._last[0].stamp_ns) / 1e9
+        if -MIN_DT_S < dt <= self.config.tracker.max_gap:
+            return dt
+        _log.warning('stamps jumped by %.3f s; tracks start afresh', dt)
+        self.counts['stamp_jumps'] += 1
+        self.reset()
+        return 0.0
+
+    def _repeat(self, frame: Frame, last: Tracks) -> Tracks:
+        self.counts['repeated_stamps'] += 1
+        table = last.table.copy()
+        table['frame'] = frame.index
+        return replace(last, table=table)
+
+    def _predict(
+        self, frame: Frame, dt: float, depth: Depth | None, first_from_camera: np.ndarray | None
+    ) -> Situation:
+        ego = self._ego
+        people = np.array([target.box for target in self.targets]).reshape(-1, 4)
+        new_from_old = ego.update(frame, dt, depth, first_from_camera, people)
+        view = View(frame.camera, ego.fixed_from_camera)
+        now = Situation(frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed)
+        for target in self.targets + self._lost:
+            if new_from_old is not None:
+                target.shift(new_from_old)
+            target.predict(self.motion.transition(target.filter.mean, now), view)
+        return now
+
+    def _match(self, found: list[Sighting], colours: np.ndarray | None) -> dict[Target, int]:
+        """Assign detections, and bring back the lost targets that got one."""
+        everyone, strong_score = self.targets + self._lost, self.config.tracker.strong_score
+        pairs = associate(everyone, len(self.targets), found, colours, strong_score)
+        matches = {everyone[i]: j for i, j in pairs.items()}
+        for target in [target for target in self._lost if target in matches]:
+            target.revive()
+            self._lost.remove(target)
+            self.targets.append(target)
+        return matches
+
+    def _start(self, found: list[Sighting], taken: set[int], now: Situation) -> dict[Target, int]:
+        """Start a hidden target on each strong detection that nobody took."""
+        config, born = self.config.tracker, {}
+        for j, seen in sorted(enumerate(found), key=lambda pair: -pair[1].score):
+            if j in taken or seen.score < config.strong_score:
+                continue
+            others = np.array([found[k].box for k in taken]).reshape(-1, 4)
+            part = (intersections(seen.box[None], others) > PART_SHARE * areas(seen.box)).any()
+            target = Target(seen, now.view, config.body_height, now.stamp_s)
+            velocity, covariance, log_odds = self.motion.birth(target.filter.mean, now)
+            target.start_moving(velocity, covariance)
+            log_odds += birth_log_odds(seen) + PART_LOG_ODDS * part
+            target.filter.absent = min(1 / (1 + math.exp(log_odds)), (config.hide + config.end) / 2)
+            self.targets.append(target)
+            born[target] = j
+            taken.add(j)
+        return born
+
+    def _retire(self, now: Situation) -> None:
+        """Show, hide and end targets, merge duplicates, and keep within the limit."""
+        config = self.config.tracker
+        kept = []
+        for target in self._without_duplicates(now):
+            absent = target.filter.absent
+            target.shown = absent <= config.hide if target.shown else absent < config.show
+            if absent <= config.end and target.pose[RANGE] > NEAREST_M:
+                kept.append(target)
+            elif target.id and target.detections >= REMEMBER_DETECTIONS:
+                self._lost.append(target)
+        if len(kept) > config.max_tracks:
+            self.counts['tracks_over_limit'] += len(kept) - config.max_tracks
+            kept = sorted(kept, key=lambda target: target.pose[RANGE])[: config.max_tracks]
+        self.targets = kept
+        waiting = [target for target in self._lost if now.stamp_s - target.seen_s < config.memory]
+        self._lost = waiting[-config.max_tracks :]
+        for target in kept:
+            if target.shown and not target.id:
+                target.id = self._last_id = self._last_id + 1
+
+    def _without_duplicates(self, now: Situation) -> list[Target]:
+        """Of two targets in one place, at most one of which was just detected, keep the surer."""
+        targets = self.targets
+        boxes = np.array([target.box for target in targets]).reshape(-1, 4)
+        doubles = set()
+        for i, j in np.argwhere(np.triu(iou(boxes, boxes) > DUPLICATE_IOU, 1)):
+            a, b = targets[i], targets[j]
+            apart = a.filter.mean - b.filter.mean
+            if (
+                min(a.seen_s, b.seen_s) < now.stamp_s
+                and np.linalg.norm(apart[VELOCITY]) < DUPLICATE_SPEED
+                and np.linalg.norm(apart[POSITION]) < DUPLICATE_M
+            ):
+                weaker, surer = sorted((a, b), key=lambda target: target.existence)
+                if weaker.id and weaker.detections > surer.detections and not surer.id:
+                    surer.id = weaker.id
+                doubles.add(weaker)
+        return [target for target in targets if target not in doubles]
+
+    def _report(self, frame: Frame, now: Situation) -> Tracks:
+        ego, config = self._ego, self.config
+        shown = sorted((t for t in self.targets if t.shown), key=lambda target: target.id)
+        fixed_from_base = ego.fixed_from_camera @ invert(ego.base_from_camera)
+        corridor = Corridor.ahead_of(fixed_from_base, ego.speed, ego.turn_rate, config.warning)
+        table, paths = tabulate(shown, frame, now, corridor, ego.source)
+        risk = float(table['collision_probability'].max(initial=0))
+        return Tracks(
+            table,
+            silhouettes(shown, self.cues.shapes, config.tracker.contour),
+            paths,
+            self._alarm.update(risk, now.dt, config.warning),
+            ego.source,
+            ego.fixed_from_camera,
+            ego.base_from_camera,
+            corridor.outline(),
+        )
+
+
+def _motion_model(config: Config) -> Motion:
+    return ZeroOrder() if config.tracker.motion == 'zero_order' else ConstantVelocity()

@@ -1,0 +1,180 @@
+"""One person: their filter, their box and their looks."""
+
+import math
+
+import numpy as np
+
+from pedtrack_ros.appearance.refine import ShapeFit
+from pedtrack_ros.appearance.template import Template
+from pedtrack_ros.tracking.filter import ParticleFilter, Transition
+from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.view import (
+    BOTTOM,
+    HEIGHT,
+    MOVED,
+    POSITION,
+    RANGE,
+    STATE_SIZE,
+    TOP,
+    VELOCITY,
+    View,
+    box_of,
+)
+
+SHRINK = 0.6  # see ParticleFilter.predict
+HEIGHT_SPREAD = 0.1  # of body heights about the assumed one, children included
+ASPECT_S = 0.15  # time constant of the box's shape
+USUAL_ASPECT = 0.37
+ASPECT_PULL = 0.25  # towards the usual: detectors' widths err more than people's vary
+TAILS = 4.0  # degrees of freedom of every measurement's Student-t error
+REVIVED_ABSENT = 0.6
+_NO_BOXES = np.empty((0, 4))
+
+
+class Target:
+    """A track hypothesis. `pose`, `jacobian` and `spread` are its look from the current view."""
+
+    def __init__(
+        self,
+        seen: Sighting,
+        view: View,
+        body_height: float,
+        stamp_s: float,
+    ) -> None:
+        self.id = 0  # given when first shown
+        self.shown = False
+        self.born_s = self.seen_s = self.cut_s = stamp_s
+        self.unseen_s = 0.0  # between the last two detections
+        self.detections = 1
+        self.ranged = math.isfinite(seen.sigma[RANGE])  # else scale rests on the assumed height
+        self.range_misses = 0
+        self.aspect = seen.aspect
+        self.occlusion = 0.0  # share of the box that is behind others or outside the image
+        self.outside = 0.0
+        self.occluders = _NO_BOXES
+        self.followed = False  # the template was found again in this frame
+        self.template: Template | None = None  # from the last clear frame
+        self.likeness: Template | None = None  # a running mean over detections
+        self.colours: np.ndarray | None = None
+        self.shape: ShapeFit | None = None
+        self.traits: np.ndarray | None = None  # (N, 1 + modes) each particle's lean and shape
+        self.texture: tuple[int, np.ndarray] | None = None
+        self.features = np.full(4, np.nan)  # as in fusion.FEATURES
+        self.filter = _first_belief(seen, view, body_height, self.ranged)
+        self.anchor = self.filter.mean.copy()  # the state when the template was cut
+        self.look(view)
+
+    @property
+    def existence(self) -> float:
+        """The probability that this is a person."""
+        return 1 - self.filter.absent
+
+    @property
+    def height_px(self) -> float:
+        """The box's height."""
+        return float(self.pose[BOTTOM] - self.pose[TOP])
+
+    @property
+    def box(self) -> np.ndarray:
+        """Left, top, right and bottom."""
+        return box_of(self.pose, self.aspect + ASPECT_PULL * (USUAL_ASPECT - self.aspect))
+
+    def look(self, view: View) -> None:
+        """Project the belief, after the view or the belief has changed."""
+        self.pose, self.jacobian = view.linearise(self.filter.mean)
+        self.spread = self.jacobian @ self.filter.covariance @ self.jacobian.T
+
+    def predict(self, step: Transition, view: View) -> None:
+        """Move on to the next frame."""
+        self.step = step
+        self.filter.predict(step, SHRINK)
+        self.look(view)
+
+    def rows(self, coefficients: np.ndarray, residuals: np.ndarray, sigmas: np.ndarray
+             ) -> np.ndarray:  # fmt: skip
+        """Return measurement rows for the filter, from residuals about the mean state.
+
+        A surprising row is given the wider sigma that Student-t errors would imply.
+        """
+        rows = np.empty((len(coefficients), STATE_SIZE + 2))
+        variances = ((coefficients @ self.filter.covariance) * coefficients).sum(axis=1)
+        surprise = residuals**2 / (variances + sigmas**2)
+        rows[:, :-2] = coefficients
+        rows[:, -2] = coefficients @ self.filter.mean + residuals
+        rows[:, -1] = sigmas * np.sqrt(np.maximum((TAILS + surprise) / (TAILS + 1), 1))
+        return rows
+
+    def sighted(self, seen: Sighting, stamp_s: float) -> None:
+        """Note a matched detection."""
+        if seen.whole:
+            share = 1 - math.exp(-(stamp_s - self.seen_s) / ASPECT_S)
+            share = max(min(share, 0.6) * (1 - self.occlusion), 1 / (self.detections + 1))
+            self.aspect += share * (seen.aspect - self.aspect)
+        self.unseen_s, self.seen_s = stamp_s - self.seen_s, stamp_s
+        self.detections += 1
+
+    def revive(self) -> None:
+        """Bring a lost target back, as yet unproven."""
+        self.filter.absent = REVIVED_ABSENT
+        self.followed, self.template = False, None
+        self.occluders, self.occlusion = _NO_BOXES, 0.0
+
+    def scale_direction(self, view: View) -> np.ndarray:
+        """Return how the state would change if the person were taller and as much further."""
+        direction = self.filter.mean.copy()
+        direction[POSITION] -= view.origin
+        return direction
+
+    def free_scale(self, view: View, spread: float) -> None:
+        """Let a measured range decide how tall and how far this person is."""
+        direction = self.scale_direction(view) * spread
+        self.filter.predict(_still(np.outer(direction, direction)))
+        self.ranged, self.range_misses = True, 0
+        self.look(view)
+
+    def rescale(self, view: View, factor: float) -> None:
+        """Move a target whose range was wrong along its line of sight, leaving its box alone."""
+        step = _still(np.zeros((STATE_SIZE, STATE_SIZE)))
+        step.matrix[:] *= factor
+        step.offset[POSITION] = view.origin * (1 - factor)
+        self.filter.predict(step)
+        self.anchor = step.matrix @ self.anchor + step.offset
+        self.free_scale(view, HEIGHT_SPREAD)
+
+    def start_moving(self, velocity: np.ndarray, covariance: np.ndarray) -> None:
+        """Give a new target its velocity prior."""
+        step = _still(np.zeros((STATE_SIZE, STATE_SIZE)))
+        step.offset[VELOCITY], step.noise[VELOCITY, VELOCITY] = velocity, covariance
+        self.filter.predict(step)
+
+    def keep(self, template: Template, stamp_s: float) -> None:
+        """Take a template cut at the mean state; displacement counts from here."""
+        self.template, self.cut_s = template, stamp_s
+        self.filter.clear(MOVED)
+        self.anchor = self.filter.mean.copy()
+
+    def shift(self, new_from_old: np.ndarray) -> None:
+        """Express the belief in another fixed frame."""
+        step = _still(np.zeros((STATE_SIZE, STATE_SIZE)))
+        for part in (POSITION, VELOCITY, MOVED):
+            step.matrix[part, part] = new_from_old[:3, :3]
+        step.offset[POSITION] = new_from_old[:3, 3]
+        self.filter.predict(step)
+        self.anchor = step.matrix @ self.anchor + step.offset
+
+
+def _still(noise: np.ndarray) -> Transition:
+    return Transition(np.eye(STATE_SIZE), np.zeros(STATE_SIZE), noise)
+
+
+def _first_belief(seen: Sighting, view: View, body_height: float, ranged: bool) -> ParticleFilter:
+    u, top, bottom, range_m = seen.pose
+    state = view.stand(u, top, bottom, range_m if ranged else None, body_height)
+    if seen.point is not None:
+        state[POSITION] = view.fixed_from_camera[:3] @ np.append(seen.point[0], 1)
+    _, jacobian = view.linearise(state)
+    known = [0, 1, 2, HEIGHT] if ranged else [0, 1, 2]
+    inverse = np.linalg.pinv(jacobian[: len(known), known]) * seen.sigma[: len(known)]
+    covariance = np.zeros((STATE_SIZE, STATE_SIZE))
+    covariance[np.ix_(known, known)] = inverse @ inverse.T
+    return ParticleFilter(state, covariance, sampled=3)

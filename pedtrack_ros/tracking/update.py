@@ -1,0 +1,103 @@
+"""One target's measurement update: the proposal, and its weights."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from pedtrack_ros.config import TrackerConfig
+from pedtrack_ros.tracking.cues import Cues
+from pedtrack_ros.tracking.filter import Branch
+from pedtrack_ros.tracking.motion import TURN_RATE, Situation, sharp_turn
+from pedtrack_ros.tracking.sampling import Sampler
+from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
+from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP, U
+
+MISMATCH = 0.02  # probability that a matched detection is not of this person
+OCCLUSION_DOUBT = np.array([2.0, 1.0, 3.0])  # growth of a box's sigmas as the person is hidden
+PARTICLES_PER_SPREAD = 1500  # for each body height of the prediction's sigma
+MIN_PARTICLES, MAX_PARTICLES = 64, 512
+RANGE_GATE, RANGE_PATIENCE = 4.0, 3  # sigmas; misses in a row after which stereo is believed
+_NO_ROWS = np.empty((0, STATE_SIZE + 2))
+_NO_NOISE = np.zeros((STATE_SIZE, STATE_SIZE))
+
+
+def update(
+    target: Target,
+    seen: Sighting | None,
+    cues: Cues,
+    sampler: Sampler,
+    config: TrackerConfig,
+    now: Situation,
+) -> None:
+    """Draw the target's new particles, and weight them by the detection, depth and shape."""
+    ranging = _NO_ROWS if seen and seen.point is not None else _range_rows(target, seen, cues, now)
+    count = config.particles or _particles_for(target)
+    wide = round(count * config.wide_share)
+    turn = min(TURN_RATE * now.dt, 0.5) if wide else 0.0
+    if seen is None:
+        rows = ranging
+        branches = [Branch(count - wide, math.log1p(-turn), rows, _NO_NOISE)]
+    else:
+        rows = np.concatenate([_sighting_rows(target, seen, now), ranging])
+        # If the detection is someone else's, it lies anywhere within about a body height.
+        clutter = -3 * math.log(target.height_px if seen.point is None else 1.7)
+        clutter -= 0 if seen.point is None else math.log(target.height_px)
+        half = (count - wide) // 2 if wide > count // 4 else count // 2
+        branches = [
+            Branch(half, math.log((1 - turn) * (1 - MISMATCH)), rows, _NO_NOISE),
+            Branch(count - half - wide, math.log(MISMATCH) + clutter, ranging, _NO_NOISE),
+        ]
+    if wide:
+        branches.append(Branch(wide, math.log(turn), rows, sharp_turn(target.step)))
+    traits = cues.sampled_modes + 1 if cues.sampled_modes else 0
+    points = sampler.points(count, 4 + traits)
+    ancestors = target.filter.draw(branches, points)
+    cues.weigh(target, ancestors, ndtri(points[4:]))
+    target.look(now.view)
+
+
+def _particles_for(target: Target) -> int:
+    """Return a power of two that follows the prediction's spread, so easy targets cost little."""
+    spread = math.sqrt(target.spread[U, U] + target.spread[BOTTOM, BOTTOM]) / target.height_px
+    wanted = min(max(PARTICLES_PER_SPREAD * spread, MIN_PARTICLES), MAX_PARTICLES)
+    return 1 << round(math.log2(wanted))
+
+
+def _sighting_rows(target: Target, seen: Sighting, now: Situation) -> np.ndarray:
+    if seen.point is None:
+        sigmas = seen.sigma[:3] * (1 + OCCLUSION_DOUBT * target.occlusion)
+        return target.rows(target.jacobian[:3], seen.pose[:3] - target.pose[:3], sigmas)
+    if not target.ranged:
+        target.free_scale(now.view, HEIGHT_SPREAD)
+    pose = now.view.camera_from_fixed[:3]
+    coefficients = np.zeros((4, STATE_SIZE))
+    coefficients[:3, POSITION], coefficients[3] = pose[:, :3], target.jacobian[TOP]
+    residuals = seen.point[0] - pose[:, :3] @ target.filter.mean[POSITION] - pose[:, 3]
+    return target.rows(
+        coefficients,
+        np.append(residuals, seen.pose[TOP] - target.pose[TOP]),
+        np.append(seen.point[1], seen.sigma[TOP]),
+    )
+
+
+def _range_rows(target: Target, seen: Sighting | None, cues: Cues, now: Situation) -> np.ndarray:
+    measured = cues.range_of(target, seen)
+    if measured is None or not (seen or (target.ranged and target.followed)):
+        return _NO_ROWS
+    range_m, sigma = measured
+    expected = target.pose[RANGE]
+    if not target.ranged:
+        target.free_scale(now.view, HEIGHT_SPREAD)
+    if abs(range_m - expected) < RANGE_GATE * math.sqrt(target.spread[RANGE, RANGE] + sigma**2):
+        target.range_misses = 0
+    else:
+        target.range_misses += seen is not None and not len(target.occluders)
+        if target.range_misses < RANGE_PATIENCE:
+            return _NO_ROWS
+        target.rescale(now.view, range_m / expected)
+    residual = range_m - target.pose[RANGE:]
+    rows = target.rows(target.jacobian[RANGE:], residual, np.array([sigma]))
+    ground = cues.ground_row(target)
+    return rows if ground is None else np.concatenate([rows, ground])
