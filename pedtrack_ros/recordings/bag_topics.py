@@ -1,0 +1,167 @@
+"""Finds a camera's topics in a bag, by their types and names."""
+
+import re
+from dataclasses import dataclass
+from posixpath import dirname
+from typing import Any
+
+from pedtrack_ros.config import InputConfig
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.recordings.bag_files import (
+    CAMERA_INFO,
+    COMPRESSED,
+    IMAGE,
+    ODOMETRY,
+    TRANSFORMS,
+    BagFiles,
+)
+
+_SIDES = (
+    ('left', 'right'),
+    ('Left', 'Right'),
+    ('infra1', 'infra2'),
+    ('fisheye1', 'fisheye2'),
+    ('cam0', 'cam1'),
+    ('image_02', 'image_03'),
+)
+_TRANSPORT = re.compile(r'/compressed(Depth)?$')
+_FORM = re.compile(r'[/_](raw|rect)(?=[/_]|$)|/(color|mono|gray)(?=/)|_(color|mono|gray)$')
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The topics in use. Those that the bag lacks are empty."""
+
+    left: str
+    right: str
+    depth: str
+    left_info: str
+    right_info: str
+    depth_info: str
+    odom: str
+    tf: tuple[str, ...]
+    tf_static: tuple[str, ...]
+
+
+def find_topics(bag: BagFiles, wanted: InputConfig, frames: tuple[str, str]) -> Topics:
+    """Choose the topics, or list the candidates. `frames` are the fixed and the base frame."""
+    images = {t: msg for t in _of_kind(bag, IMAGE, COMPRESSED) for _, msg in bag.first(t)}
+    found = [topic for topic in images if '/pedtrack/' not in topic]  # our own outputs
+    found = [topic for topic in found if not re.search('disparity|confidence', topic)]
+    depths = [topic for topic in found if _is_depth(topic, images[topic])]
+    pictures = [topic for topic in found if topic not in depths]
+    left, right, depth = (
+        _named(getattr(wanted, k), k, list(images)) for k in ('left', 'right', 'depth')
+    )
+    stereo = wanted.mode == 'stereo' or (wanted.mode == 'auto' and (bool(right) or not depth))
+    if not left:
+        if not pictures:
+            held = ', '.join(f'{t} ({"depth" if t in depths else k})' for t, k in bag.kinds.items())
+            raise InputError(f'no camera images among its topics: {held}')
+        paired = [topic for topic in pictures if _partner(topic, pictures)]
+        rights = [right, *(_partner(topic, pictures) for topic in paired)]
+        lefts = [topic for topic in pictures if topic not in rights]
+        if wanted.mode == 'depth' or (depth and not stereo):
+            views = {_frame(images[topic]) for topic in ([depth] if depth else depths)}
+            lefts = [topic for topic in lefts if _frame(images[topic]) in views] or lefts
+        left = _only(_best_forms(paired if stereo and paired else lefts), 'left')
+    right = (right or _partner(left, pictures)) if stereo else ''
+    if right or wanted.mode in ('stereo', 'mono'):
+        depth = ''
+    elif not depth:
+        same_view = [topic for topic in depths if _frame(images[topic]) == _frame(images[left])]
+        depth = _only(_best_forms(same_view or depths), 'depth')
+    if not {'stereo': right, 'depth': depth}.get(wanted.mode, left):
+        key = 'right' if wanted.mode == 'stereo' else 'depth'
+        raise InputError(
+            f'input.mode is {wanted.mode}, but no {key} image was found; '
+            f'set input.{key} to one of {", ".join(images)}'
+        )
+    infos = _of_kind(bag, CAMERA_INFO)
+    left_info = _info_for(left, infos)
+    if not left_info and len(infos) == len(_best_forms(found)) == 1:
+        left_info = infos[0]
+    transforms = _of_kind(bag, *TRANSFORMS)
+    static = tuple(topic for topic in transforms if topic.endswith('_static'))
+    moving = tuple(topic for topic in transforms if topic not in static)
+    odom = _odometry(bag, wanted.odom, frames)
+    right_info, depth_info = (_info_for(topic, infos) for topic in (right, depth))
+    return Topics(left, right, depth, left_info, right_info, depth_info, odom, moving, static)
+
+
+def _of_kind(bag: BagFiles, *kinds: str) -> list[str]:
+    return sorted(topic for topic, kind in bag.kinds.items() if kind in kinds)
+
+
+def _frame(msg: Any) -> str:
+    return msg.header.frame_id.lstrip('/')
+
+
+def _is_depth(topic: str, msg: Any) -> bool:
+    form = (msg.format if hasattr(msg, 'format') else msg.encoding).lower()
+    if 'compresseddepth' in form + topic.lower() or form.startswith(('32fc1', '64fc1')):
+        return True
+    infrared = re.search(r'/(ir|infra\w*|left|right|thermal)/', topic)
+    named = re.search('depth|/stereo/', topic.lower())
+    return form.startswith(('16uc1', 'mono16')) and bool(named) and not infrared
+
+
+def _named(name: str, key: str, topics: list[str]) -> str:
+    """Return the topic that a parameter names, with or without its slash and transport."""
+    if not name:
+        return ''
+    absolute = '/' + name.strip('/')
+    for topic in (absolute, f'{absolute}/compressed', f'{absolute}/compressedDepth'):
+        if topic in topics:
+            return topic
+    raise InputError(f'input.{key}={name} is not among {", ".join(topics) or "its topics"}')
+
+
+def _partner(topic: str, topics: list[str]) -> str:
+    """Return the right camera's topic for a left one, in the same transport if there is one."""
+    for name in (topic, _TRANSPORT.sub('', topic), f'{topic}/compressed'):
+        for left, right in _SIDES:
+            for other in (right.join(name.rsplit(left, 1)), name.replace(left, right)):
+                if other != name and other in topics:
+                    return other
+    return ''
+
+
+def _best_forms(topics: list[str]) -> list[str]:
+    """Keep one topic for each camera: rectified, in colour and uncompressed where there is such."""
+    cameras: dict[str, str] = {}
+    for topic in sorted(topics, key=lambda t: ('rect' not in t, 'color' not in t, len(t))):
+        cameras.setdefault(_FORM.sub('', _TRANSPORT.sub('', topic)), topic)
+    return sorted(cameras.values())
+
+
+def _only(candidates: list[str], key: str) -> str:
+    if len(candidates) > 1:
+        raise InputError(f'choose a topic with --set input.{key}=TOPIC: {", ".join(candidates)}')
+    return candidates[0] if candidates else ''
+
+
+def _info_for(image: str, infos: list[str]) -> str:
+    if not image:
+        return ''
+    base = _TRANSPORT.sub('', image)
+    names = [f'{base}/camera_info', f'{dirname(base).rstrip("/")}/camera_info']
+    names.append(
+        re.sub(r'image[^/]*$', 'camera_info', base)
+    )  # as in /left_image, /left_camera_info
+    return next((name for name in names if name in infos), '')
+
+
+def _odometry(bag: BagFiles, name: str, frames: tuple[str, str]) -> str:
+    topics = _of_kind(bag, ODOMETRY)
+    if name:
+        return _named(name, 'odom', topics)
+    topics = [topic for topic in topics if '/pedtrack/' not in topic]
+    wanted = tuple(frame.lstrip('/') for frame in frames)
+    fitting = [
+        topic
+        for topic in topics
+        for _, msg in bag.first(topic)
+        if (_frame(msg), msg.child_frame_id.lstrip('/')) == wanted
+    ]
+    return '/odom' if '/odom' in topics else _only(fitting or topics, 'odom')

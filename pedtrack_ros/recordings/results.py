@@ -1,0 +1,151 @@
+"""The result files of a run. After Ctrl-C or on a full disk, they end with a whole frame."""
+
+import json
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.pose import invert, transform
+from pedtrack_ros.core.records import Tracks
+from pedtrack_ros.core.tables import BOX, TRACK
+
+VERSION = 1
+TABLES = ('tracks.csv', 'mot.txt', 'kitti.txt', 'contours.jsonl')
+SUMMARY, VIDEO = 'summary.json', 'tracks.mp4'
+
+KITTI_WIDTH_LENGTH_M = (0.7, 0.8)  # nominal: the rows need a footprint, and none is measured
+_SUMMARY_RESERVE = 4096  # bytes, taken at the start so that a full disk still leaves a summary
+_COLUMNS = TRACK.names or ()
+
+
+def _format_of(column: str) -> str:
+    if TRACK[column].kind == 'u':
+        return '%d'
+    if column.startswith('cov_'):
+        return '%.8g'  # enough to stay positive definite
+    return '%.6f' if column == 'stamp' else '%.2f' if column in BOX else '%.4f'
+
+
+_CSV_ROW = ','.join(map(_format_of, _COLUMNS)) + '\n'
+
+
+class ResultWriter:
+    """Writes tracks, frame by frame, into a folder.
+
+    `kitti_offset_m` is the recording's; with it, kitti.txt is in the frame of KITTI's labels.
+    """
+
+    def __init__(
+        self, folder: str | Path, force: bool = False, kitti_offset_m: np.ndarray | None = None
+    ) -> None:
+        self.folder = Path(folder).expanduser()
+        self.frames = 0
+        self._ids: set[int] = set()
+        self._offset_m = np.zeros(3) if kitti_offset_m is None else kitti_offset_m
+        try:
+            if self.folder.exists() and not self.folder.is_dir():
+                raise InputError(f'{self.folder} is a file; --out needs a folder')
+            earlier = [name for name in (*TABLES, SUMMARY, VIDEO) if (self.folder / name).exists()]
+            if earlier and not force:
+                raise InputError(
+                    f'{self.folder} already holds {earlier[0]}; give another --out, or --force'
+                )
+            self.folder.mkdir(parents=True, exist_ok=True)
+            for name in earlier:
+                (self.folder / name).unlink()
+            self._write_summary({'complete': False}, 'w', _SUMMARY_RESERVE)
+            self._files = [(self.folder / name).open('wb', buffering=0) for name in TABLES]
+        except OSError as error:
+            raise self._failure(error) from None
+        self._append([','.join(_COLUMNS) + '\n', '', '', ''])
+
+    def write(self, frame_index: int, tracks: Tracks) -> None:
+        """Add one frame's tracks, which may be none."""
+        table = tracks.table.copy()
+        table['frame'] = frame_index
+        ids = table['id'].tolist()
+        if ids:
+            outlines = np.round(np.asarray(tracks.contours, float), 2).tolist()
+            contours = [
+                {'frame': frame_index, 'id': identity, 'points': points}
+                for identity, points in zip(ids, outlines, strict=True)
+            ]
+            self._append(
+                [
+                    ''.join(_CSV_ROW % row for row in table[list(_COLUMNS)].tolist()),
+                    _mot_rows(table),
+                    _kitti_rows(table, invert(tracks.fixed_from_camera), self._offset_m),
+                    ''.join(json.dumps(contour) + '\n' for contour in contours),
+                ]
+            )
+        self._ids.update(ids)
+        self.frames += 1
+
+    def close(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """Finish the files, and return the summary with the version and the counts added."""
+        try:
+            for file in self._files:
+                file.close()
+            return self._write_summary(summary, 'r+')
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def _write_summary(self, summary: dict[str, Any], mode: str, size: int = 0) -> dict[str, Any]:
+        summary = {'version': VERSION, 'frames': self.frames, 'tracks': len(self._ids), **summary}
+        with (self.folder / SUMMARY).open(mode, encoding='utf-8') as file:
+            file.write(json.dumps(summary, indent=2, default=_plain).ljust(size) + '\n')
+            file.truncate()
+        return summary
+
+    def _append(self, texts: list[str]) -> None:
+        ends = [file.tell() for file in self._files]
+        try:
+            for file, text in zip(self._files, texts, strict=True):
+                data = text.encode()
+                while data:
+                    data = data[file.write(data) :]
+        except BaseException as error:
+            for file, end in zip(self._files, ends, strict=True):
+                with suppress(OSError):
+                    file.truncate(file.seek(end))
+            if isinstance(error, OSError):
+                raise self._failure(error) from None
+            raise
+
+    def _failure(self, error: OSError) -> InputError:
+        kept = f'; the first {self.frames} frames are kept' if self.frames else ''
+        return InputError(f'cannot write to {self.folder}: {error.strerror}{kept}')
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def _mot_rows(table: np.ndarray) -> str:
+    return ''.join(
+        f'{frame + 1},{identity},{x:.2f},{y:.2f},{width:.2f},{height:.2f},{score:.4f},-1,-1,-1\n'
+        for frame, identity, x, y, width, height, score in table[
+            ['frame', 'id', *BOX, 'existence']
+        ].tolist()
+    )
+
+
+def _kitti_rows(table: np.ndarray, camera_from_fixed: np.ndarray, offset_m: np.ndarray) -> str:
+    feet = transform(camera_from_fixed, np.stack([table[n] for n in 'xyz'], 1)) - offset_m
+    velocities = np.stack([table[n] for n in ('vx', 'vy', 'vz')], 1) @ camera_from_fixed[:3, :3].T
+    lines = []
+    for row, (x, y, z), (right, _, ahead) in zip(
+        table, feet.tolist(), velocities.tolist(), strict=True
+    ):
+        yaw = math.atan2(-ahead, right)  # people face the way they walk
+        alpha = math.remainder(yaw - math.atan2(x, z), math.tau)
+        left, top, width, height = (row[name] for name in BOX)
+        box = f'{left:.2f} {top:.2f} {left + width:.2f} {top + height:.2f}'
+        body = (row['body_height'], *KITTI_WIDTH_LENGTH_M, x, y, z, yaw, row['existence'])
+        rest = ' '.join(f'{value:.4f}' for value in body)
+        lines.append(f'{row["frame"]} {row["id"]} Pedestrian -1 -1 {alpha:.4f} {box} {rest}\n')
+    return ''.join(lines)
