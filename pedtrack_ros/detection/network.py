@@ -1,0 +1,128 @@
+"""Find people with an ONNX network: the bundled one, or a user's own."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from pedtrack_ros.config import DetectorConfig
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.model_files import BUNDLED
+from pedtrack_ros.detection.layouts import STRIDES, recognise
+from pedtrack_ros.detection.suppression import suppress
+
+PADDING = (114, 114, 114)
+MAX_ENLARGEMENT = 2.0  # more shows the network nothing new
+# Bilinear shrinking by more than this skips pixels, so the image is halved first.
+MAX_BILINEAR_SHRINK = 2.2
+CPU = 'CPUExecutionProvider'
+GPUS = tuple(f'{name}ExecutionProvider' for name in ('CUDA', 'MIGraphX', 'ROCM', 'Dml'))
+
+
+class NetworkDetector:
+    """Runs a model on images of any size, in colour or grey."""
+
+    def __init__(self, config: DetectorConfig, threads: int = 1) -> None:
+        self.config = config
+        path = Path(config.model).expanduser() if config.model else BUNDLED / 'detector.onnx'
+        self._session = _open(path, config.provider, threads)
+        inputs, outputs = self._session.get_inputs(), self._session.get_outputs()
+        metadata = self._session.get_modelmeta().custom_metadata_map
+        try:
+            self.layout = recognise(inputs, outputs, metadata)
+        except InputError as error:
+            raise InputError(f'{path}: {error}') from None
+        self._input = inputs[0].name
+
+    def input_size(self, width: int, height: int) -> tuple[int, int]:
+        """Return the width and height at which the network sees an image of this size."""
+        scale = min((self.config.input_pixels / (width * height)) ** 0.5, MAX_ENLARGEMENT)
+        step = STRIDES[-1]
+        across, down = (max(round(side * scale / step), 1) * step for side in (width, height))
+        return self.layout.size[0] or across, self.layout.size[1] or down
+
+    def boxes(self, image: np.ndarray) -> np.ndarray:
+        """Return rows (N, 5) of left, top, right, bottom and score, best first.
+
+        The image is uint8, either (H, W, 3) in BGR order or (H, W). Boxes are cut at its border.
+        """
+        if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
+            raise InputError(f'image is {image.dtype} {image.shape}: give 8-bit BGR or grey')
+        if not image.size:
+            return np.zeros((0, 5), np.float32)
+        extent = np.array(image.shape[1::-1])
+        size = self.input_size(*extent.tolist())
+        fitted, scales = _fit(image, size, self.layout.max_stretch)
+        outputs = self._session.run(None, {self._input: self.layout.tensor(fitted)})
+        rows = self.layout.decode(outputs, size, self.config.min_score)
+        rows = rows[np.isfinite(rows).all(1)]
+        centre, half = rows[:, :2] / scales, rows[:, 2:4] / scales / 2
+        low, high = (centre - half).clip(0, extent), (centre + half).clip(0, extent)
+        rows = np.column_stack([low, high, rows[:, 4]])[(high - low >= 1).all(1)]
+        return suppress(rows).astype(np.float32)
+
+
+def _fit(
+    image: np.ndarray, size: tuple[int, int], max_stretch: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a BGR image of `size`, padded at the right and bottom, and its scales in x and y."""
+    extent = np.array(image.shape[1::-1])
+    scales = np.minimum(size / extent, (size / extent).min() * max_stretch)
+    width, height = np.maximum(np.round(extent * scales), 1).astype(int).tolist()
+    while min(image.shape[1] / width, image.shape[0] / height) > MAX_BILINEAR_SHRINK:
+        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2))
+    image = cv2.resize(image, (width, height))
+    if image.ndim == 2:
+        image = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
+    if (width, height) != size:
+        below, beside = size[1] - height, size[0] - width
+        image = cv2.copyMakeBorder(image, 0, below, 0, beside, cv2.BORDER_CONSTANT, value=PADDING)
+    return image, (width, height) / extent
+
+
+def import_onnxruntime() -> Any:
+    """Import it late, since the cascade runs without it, and with its telemetry off."""
+    os.environ['ORT_DISABLE_TELEMETRY'] = '1'
+    try:
+        import onnxruntime
+    except ImportError:
+        raise InputError(
+            'onnxruntime is missing: install it, or use detector.kind=cascade'
+        ) from None
+    onnxruntime.disable_telemetry_events()
+    return onnxruntime
+
+
+def _open(path: Path, provider: str, threads: int) -> Any:
+    if not path.is_file():
+        raise InputError(f'{path}: no such file; detector.model takes an ONNX file')
+    runtime = import_onnxruntime()
+    providers = _providers(provider, runtime.get_available_providers())
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = max(threads, 1)
+    options.inter_op_num_threads = 1
+    options.log_severity_level = 4  # its errors are raised as well
+    # Waiting threads that spin take the core from the other stages.
+    options.add_session_config_entry('session.intra_op.allow_spinning', '0')
+    try:
+        return runtime.InferenceSession(str(path), options, providers, enable_fallback=False)
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise InputError(f'{path}: damaged, or not an ONNX model ({_one_line(error)})') from None
+
+
+def _providers(wanted: str, available: list[str]) -> list[str]:
+    if wanted == 'auto':
+        return [name for name in GPUS if name in available][:1] + [CPU]
+    for name in available:
+        if name.lower() in (wanted.lower(), f'{wanted.lower()}executionprovider'):
+            return [CPU] if name == CPU else [name, CPU]
+    raise InputError(
+        f'detector.provider: this onnxruntime has no {wanted}; '
+        f'use auto, {", ".join(available)}, or install a build that has it'
+    )
+
+
+def _one_line(error: Exception) -> str:
+    return ' '.join(str(error).split())[-160:]

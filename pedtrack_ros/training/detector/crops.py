@@ -1,0 +1,202 @@
+"""Batches of augmented crops, most of them framed around an upright person."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pedtrack_ros.training.detector.samples import UPRIGHT_ASPECT, Sample, Source
+
+GREY = (114, 114, 114)
+MIN_HEIGHT_PX = 14
+# A person of whom the crop shows less than this is neither a target nor background.
+MIN_SHARE_IN_CROP = 0.3
+MAX_ENLARGEMENT = 1.8
+BACKGROUND_SHARE = 0.12
+PASTE_SHARE = 0.3
+OCCLUDE_SHARE = 0.2
+GREY_SHARE = 0.12
+
+
+@dataclass(frozen=True)
+class Framing:
+    """A crop size, and the heights in pixels that its central person may have."""
+
+    height: int
+    width: int
+    count: int
+    person_px: tuple[float, float]
+
+
+# Small crops are cheap; without the large ones, near people are detected in parts.
+FRAMINGS = (
+    Framing(128, 160, 32, (24, 120)),
+    Framing(160, 160, 26, (32, 150)),
+    Framing(192, 192, 18, (45, 190)),
+    Framing(288, 224, 11, (110, 340)),
+)
+
+
+class CropSampler:
+    """Draws crops from several sources, each by its share."""
+
+    def __init__(self, sources: list[Source], rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._samples = [sample for source in sources for sample in source.training]
+        weights = [np.array([_image_weight(s) for s in source.training]) for source in sources]
+        odds = np.concatenate(
+            [w / w.sum() * s.share for w, s in zip(weights, sources, strict=True)]
+        )
+        self._cumulative = np.cumsum(odds / odds.sum())
+        self._cut_people = [cut for source in sources for cut in source.cut_people]
+        self._cut_things = [cut for source in sources for cut in source.cut_things]
+
+    def batch(self, framing: Framing) -> list[Sample]:
+        """Draw `framing.count` crops."""
+        return [self._draw(framing) for _ in range(framing.count)]
+
+    def _draw(self, framing: Framing) -> Sample:
+        rng = self._rng
+        crop = self._frame(self._any_sample(), framing)
+        if self._cut_people and rng.random() < PASTE_SHARE:
+            for _ in range(rng.integers(1, 4)):
+                crop = self._paste_person(crop, framing)
+        if len(crop.people) and rng.random() < OCCLUDE_SHARE:
+            self._occlude(crop)
+        size = np.array([framing.width, framing.height] * 2, np.float32)
+        inside = crop.people.clip(0, size)
+        good = _area(inside) > MIN_SHARE_IN_CROP * _area(crop.people)
+        good &= inside[:, 3] - inside[:, 1] >= MIN_HEIGHT_PX
+        ignored = np.concatenate([crop.ignored.clip(0, size), inside[~good]])
+        return Sample(_recolour(crop.image, rng), inside[good], ignored[_area(ignored) > 0])
+
+    def _any_sample(self) -> Sample:
+        return self._samples[int(np.searchsorted(self._cumulative[:-1], self._rng.random()))]
+
+    def _person_height(self, framing: Framing) -> float:
+        return float(np.exp(self._rng.uniform(*np.log(framing.person_px))))
+
+    def _frame(self, sample: Sample, framing: Framing) -> Sample:
+        """Scale, shift and mirror a sample into the crop. Its boxes are not yet clipped."""
+        rng = self._rng
+        size = np.array([framing.width, framing.height])
+        image = sample.image
+        extent = np.array(image.shape[1::-1])
+        covering = float((size / extent).max())
+        if len(sample.people) and rng.random() > BACKGROUND_SHARE:
+            wanted = self._person_height(framing)
+            heights = sample.people[:, 3] - sample.people[:, 1]
+            odds = _person_weights(sample.people) * np.minimum(heights / wanted, 1) ** 2
+            box = sample.people[rng.choice(len(odds), p=odds / odds.sum())]
+            scale = max(min(wanted / (box[3] - box[1]), MAX_ENLARGEMENT), 0.8 * covering)
+            slack = np.abs(size - (box[2:] - box[:2]) * scale) / 2 + 4
+            centre = (box[:2] + box[2:]) / 2 + rng.uniform(-1, 1, 2) * slack / scale
+        else:
+            scale = max(rng.uniform(0.5, 1.4), covering)
+            centre = rng.random(2) * extent
+        scales = scale * np.array([np.exp(rng.uniform(-0.15, 0.12)), 1])
+        spare = size - extent * scales
+        shift = np.clip(size / 2 - centre * scales, np.minimum(spare, 0), np.maximum(spare, 0))
+        if rng.random() < 0.5:
+            scales[0], shift[0] = -scales[0], size[0] - shift[0]
+        step = scales
+        if scale < 0.5:
+            image, step = cv2.resize(image, None, fx=0.5, fy=0.5), 2 * scales
+        # Boxes count from the corners of pixels and warpAffine from their centres.
+        matrix = np.column_stack([np.diag(step), shift + (step - 1) / 2])
+        image = cv2.warpAffine(image, matrix, (framing.width, framing.height), borderValue=GREY)
+
+        def move(boxes: np.ndarray) -> np.ndarray:
+            corners = np.sort(boxes.reshape(-1, 2, 2) * scales + shift, axis=1)
+            return corners.reshape(-1, 4).astype(np.float32)
+
+        return Sample(image, move(sample.people), move(sample.ignored))
+
+    def _paste_person(self, crop: Sample, framing: Framing) -> Sample:
+        """Add a person, mostly beside and in front of another, who keeps a whole-body box."""
+        rng = self._rng
+        cut = self._cut_people[rng.integers(len(self._cut_people))]
+        height = self._person_height(framing)
+        x, bottom = rng.random() * framing.width, rng.uniform(0.9, 1.0) * height
+        bottom += rng.random() * max(framing.height - height, 0)
+        if len(crop.people) and rng.random() < 0.7:
+            left, top, right, foot = crop.people[rng.integers(len(crop.people))]
+            if 24 < foot - top < framing.height:
+                height = (foot - top) * rng.uniform(0.9, 1.3)
+                x = (left + right) / 2 + rng.choice([-1, 1]) * rng.uniform(0.13, 0.45) * height
+                bottom = top + height * rng.uniform(0.95, 1.12)
+        half_width = height * cut.shape[1] / cut.shape[0] / 2
+        box = np.round([x - half_width, bottom - height, x + half_width, bottom]).astype(np.float32)
+        common = np.hstack(
+            [np.maximum(crop.people[:, :2], box[:2]), np.minimum(crop.people[:, 2:], box[2:])]
+        )
+        if height > 2 * cut.shape[0] or (_area(common) > 0.75 * _area(crop.people)).any():
+            return crop
+        _blend(crop.image, cut[:, :: rng.choice([-1, 1])], box)
+        return Sample(crop.image, np.vstack([crop.people, box]), crop.ignored)
+
+    def _occlude(self, crop: Sample) -> None:
+        """Hide a person's legs or side behind a thing or a post, leaving the box whole."""
+        rng = self._rng
+        left, top, right, bottom = crop.people[rng.integers(len(crop.people))]
+        width, height = right - left, bottom - top
+        if height < max(UPRIGHT_ASPECT * width, 36):
+            return
+        if self._cut_things and rng.random() < 0.7:
+            cut = self._cut_things[rng.integers(len(self._cut_things))]
+            half_width = height * rng.uniform(0.15, 0.45)
+            x, upper = rng.uniform(left, right), top + height * rng.uniform(0.45, 0.75)
+            box = [x - half_width, upper, x + half_width, bottom + height * rng.uniform(0, 0.2)]
+        else:
+            cut = np.full((4, 2, 4), 255, np.uint8)
+            cut[..., :3] = rng.integers(20, 200) + rng.integers(0, 40, (1, 2, 3))
+            x, half_width = rng.uniform(left, right), width * rng.uniform(0.06, 0.2)
+            box = [x - half_width, top - height * rng.random(), x + half_width, bottom + height / 5]
+        _blend(crop.image, cut, np.round(box))
+
+
+def _area(boxes: np.ndarray) -> np.ndarray:
+    return (boxes[:, 2:] - boxes[:, :2]).clip(0).prod(1)
+
+
+def _person_weights(people: np.ndarray) -> np.ndarray:
+    """Favour whole, standing people over portraits, sitters and specks."""
+    width, height = (people[:, 2:] - people[:, :2]).astype(np.float64).T
+    upright = np.interp(height / width, (1.2, UPRIGHT_ASPECT + 0.2), (0.12, 1))
+    return upright * np.interp(height, (15, 60), (0.05, 1))
+
+
+def _image_weight(sample: Sample) -> float:
+    return 0.15 + float(_person_weights(sample.people).sum()) ** 0.7
+
+
+def _blend(image: np.ndarray, cut: np.ndarray, box: np.ndarray) -> None:
+    """Draw a BGRA cut-out into `box`, which may reach outside the image."""
+    left, top, right, bottom = (int(edge) for edge in box)
+    x0, y0 = max(left, 0), max(top, 0)
+    x1, y1 = min(right, image.shape[1]), min(bottom, image.shape[0])
+    if x1 <= x0 or y1 <= y0:
+        return
+    patch = cv2.resize(cut, (right - left, bottom - top), interpolation=cv2.INTER_AREA)
+    patch = patch[y0 - top : y1 - top, x0 - left : x1 - left]
+    alpha = patch[..., 3:] / np.float32(255)
+    image[y0:y1, x0:x1] = patch[..., :3] * alpha + image[y0:y1, x0:x1] * (1 - alpha)
+
+
+def _recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Vary colour, exposure, sharpness and compression as cameras do."""
+    saturation, gains = rng.uniform(0.5, 1.4), np.exp(rng.normal(0, 0.06, (3, 1)))
+    if rng.random() < GREY_SHARE:
+        saturation, gains = 0.0, np.ones((3, 1))
+    mix = saturation * np.eye(3) + (1 - saturation) * np.array([0.114, 0.587, 0.299])
+    image = cv2.transform(image, mix * gains)
+    levels = np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.4, 0.5))
+    levels = levels * rng.uniform(0.65, 1.3) + rng.uniform(-0.06, 0.1)
+    image = cv2.LUT(image, (255 * levels).clip(0, 255).astype(np.uint8))
+    chance = rng.random()
+    if chance < 0.12:
+        image = cv2.blur(image, (3, int(rng.choice([1, 3]))))
+    elif chance < 0.22:
+        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(25, 75))]
+        image = np.asarray(cv2.imdecode(cv2.imencode('.jpg', image, quality)[1], cv2.IMREAD_COLOR))
+    return image

@@ -1,0 +1,146 @@
+"""The training loop. Its schedule follows the clock, so it ends on time on any computer."""
+
+import copy
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import load_file, save_file
+from torch import Tensor, nn
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.training.detector.crops import FRAMINGS, CropSampler
+from pedtrack_ros.training.detector.loss import detection_loss
+from pedtrack_ros.training.detector.model import PersonNet, normalise
+from pedtrack_ros.training.detector.pruning import start_from_resnet18
+from pedtrack_ros.training.detector.samples import Sample
+
+CHECKPOINT_VERSION = '1'
+# Muon's rate is the share by which a unit-length filter moves in one step.
+MUON_RATE = 0.006
+ADAM_RATE = 0.002
+WEIGHT_DECAY = 0.02
+WARM_UP_STEPS = 60
+DECAY_FROM = 0.35
+# Batches of one framing have statistics of their own; the last steps use the common ones.
+FIXED_NORMS_FROM = 0.9
+AVERAGED_STEPS = 400
+REPORT_EVERY_S = 60.0
+PRUNING_BATCHES = 10
+
+
+class Trainer:
+    """A network, the running average of its weights, and how far training has come."""
+
+    def __init__(self) -> None:
+        self.net = PersonNet().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.average = copy.deepcopy(self.net).eval()
+        self.progress = 0.0
+        self.steps = 0
+        self.crops = 0
+        self.cpu_s = 0.0
+
+    def start_from(self, resnet18: Path, sampler: CropSampler) -> None:
+        """Take the backbone from an ImageNet ResNet-18."""
+        crops = [crop for _ in range(PRUNING_BATCHES) for crop in sampler.batch(FRAMINGS[2])]
+        start_from_resnet18(self.net, resnet18, _images(crops))
+
+    def save(self, path: Path) -> None:
+        """Write a checkpoint, replacing the old one only once the new one is whole."""
+        state = nn.ModuleDict({'net': self.net, 'average': self.average}).state_dict()
+        counts = {key: str(getattr(self, key)) for key in ('progress', 'steps', 'crops', 'cpu_s')}
+        partial = path.with_suffix('.partial')
+        tensors = {name: value.contiguous() for name, value in state.items()}
+        save_file(tensors, partial, {'version': CHECKPOINT_VERSION, **counts})
+        partial.replace(path)
+
+    def load(self, path: Path) -> None:
+        """Go on from a checkpoint. The optimisers' moments are rebuilt during the warm-up."""
+        try:
+            with safe_open(path, 'pt') as file:
+                counts = file.metadata() or {}
+            if counts.get('version') != CHECKPOINT_VERSION:
+                raise KeyError('version')
+            both = nn.ModuleDict({'net': self.net, 'average': self.average})
+            both.load_state_dict(load_file(path))
+        except (SafetensorError, KeyError, RuntimeError):
+            raise InputError(f'{path} is not a checkpoint of this version: move it away') from None
+        self.progress, self.cpu_s = float(counts['progress']), float(counts['cpu_s'])
+        self.steps, self.crops = int(counts['steps']), int(counts['crops'])
+
+    def train(self, sampler: CropSampler, seconds: float, checkpoint: Path) -> None:
+        """Run what is left of the schedule in `seconds`, saving and reporting every minute."""
+        self.net.train()
+        self.net.freeze_early_layers()
+        optimiser = _Optimiser(self.net)
+        first_progress, first_step = self.progress, self.steps
+        started = reported = time.monotonic()
+        cpu_before = self.cpu_s - time.process_time()
+        losses = []
+        while self.progress < 1:
+            if self.progress > FIXED_NORMS_FROM:
+                self.net.eval()
+            warm_up = min((self.steps - first_step + 1) / WARM_UP_STEPS, 1)
+            rate = warm_up * float(np.interp(self.progress, (DECAY_FROM, 1), (1, 0.01)))
+            losses.append(self._step(sampler, optimiser, rate))
+            now = time.monotonic()
+            self.progress = min(
+                first_progress + (1 - first_progress) * (now - started) / seconds, 1
+            )
+            self.cpu_s = cpu_before + time.process_time()
+            if now - reported > REPORT_EVERY_S or self.progress == 1:
+                self.save(checkpoint)
+                score_loss, box_loss = np.mean(losses, axis=0)
+                print(
+                    f'{self.progress:6.1%}  {self.crops} crops  {self.cpu_s / 60:.1f} core-minutes'
+                    f'  score loss {score_loss:.3f}  box loss {box_loss:.3f}',
+                    flush=True,
+                )
+                reported, losses = now, []
+
+    def _step(self, sampler: CropSampler, optimiser: '_Optimiser', rate: float) -> list[float]:
+        crops = sampler.batch(FRAMINGS[self.steps % len(FRAMINGS)])
+        # Without hardware for it, bfloat16 is slower than float.
+        with torch.autocast('cpu', enabled=torch.cpu._is_avx512_bf16_supported()):
+            maps = self.net(_images(crops))
+        score_loss, box_loss = detection_loss(maps, crops)
+        self.net.zero_grad()
+        (score_loss + box_loss).backward()
+        optimiser.step(rate)
+        self.steps += 1
+        self.crops += len(crops)
+        share = max(1 / AVERAGED_STEPS, min(10 / self.steps, 1))
+        pairs = zip(self.average.state_dict().values(), self.net.state_dict().values(), strict=True)
+        for mean, value in pairs:
+            if mean.is_floating_point():
+                mean.lerp_(value, share)
+        return [score_loss.item(), box_loss.item()]
+
+
+class _Optimiser:
+    """Muon for the filters, which it wants as matrices, and Adam for the rest."""
+
+    def __init__(self, net: PersonNet) -> None:
+        learned = {name: p for name, p in net.named_parameters() if p.requires_grad}
+        self._all = list(learned.values())
+        self._filters = [learned.pop(name) for name in list(learned) if '.conv.' in name]
+        self._matrices = [p.detach().permute(0, 2, 3, 1).view(len(p), -1) for p in self._filters]
+        self._muon = torch.optim.Muon(
+            self._matrices, weight_decay=WEIGHT_DECAY, momentum=0.9, ns_steps=3
+        )
+        self._adam = torch.optim.Adam(learned.values(), betas=(0.9, 0.99), fused=True)
+
+    def step(self, rate: float) -> None:
+        nn.utils.clip_grad_norm_(self._all, 5.0)
+        for matrix, weight in zip(self._matrices, self._filters, strict=True):
+            assert weight.grad is not None
+            matrix.grad = weight.grad.permute(0, 2, 3, 1).flatten(1)
+        for optimiser, peak in ((self._muon, MUON_RATE), (self._adam, ADAM_RATE)):
+            optimiser.param_groups[0]['lr'] = peak * rate
+            optimiser.step()
+
+
+def _images(crops: list[Sample]) -> Tensor:
+    return normalise(torch.from_numpy(np.stack([crop.image for crop in crops])))

@@ -1,0 +1,73 @@
+"""Task-aligned assignment (Feng et al., 2021), quality focal loss and generalised IoU."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pedtrack_ros.training.detector.model import decode
+from pedtrack_ros.training.detector.samples import Sample
+
+CELLS_PER_PERSON = 7
+# The size of the people that each stride answers for, in pixels. Neighbours overlap.
+SIZE_RANGES_PX = ((0, 104), (64, 208), (136, 1e6))
+BOX_WEIGHT = 2.0
+
+
+def detection_loss(maps: list[Tensor], crops: list[Sample]) -> tuple[Tensor, Tensor]:
+    """Give the loss of the scores and that of the boxes."""
+    boxes, logits, cells = decode(maps)
+    people = _padded([crop.people for crop in crops])
+    ignored = _padded([crop.ignored for crop in crops])
+    scores = logits.sigmoid()
+    owner, quality = assign(boxes.detach(), scores.detach(), cells, people)
+    positive = quality > 0
+    counted = positive | ~_inside(cells, ignored, 0).any(1)
+    entropy = functional.binary_cross_entropy_with_logits(logits, quality, reduction='none')
+    total = quality.sum().clamp(min=10)
+    score_loss = (entropy * (scores - quality).abs().clamp(min=1e-6) ** 1.5 * counted).sum()
+    wanted = people.gather(1, owner[..., None].expand(-1, -1, 4))[positive]
+    box_loss = ((1 - _overlap(boxes[positive], wanted)[1]) * quality[positive]).sum()
+    return score_loss / total, BOX_WEIGHT * box_loss / total
+
+
+def assign(boxes: Tensor, scores: Tensor, cells: Tensor, people: Tensor) -> tuple[Tensor, Tensor]:
+    """Give each cell's person and the score it should have, both (B, N); 0 means background."""
+    sizes = people[..., 2:] - people[..., :2]
+    ranges = torch.tensor(SIZE_RANGES_PX)[(cells[:, 2] / 8).log2().round().long()]
+    longest = sizes.amax(-1, keepdim=True)
+    allowed = _inside(cells, people, 2) & (longest > ranges[:, 0]) & (longest < ranges[:, 1])
+    iou = _overlap(boxes[:, None], people[:, :, None])[0] * allowed
+    centres = (people[..., :2] + people[..., 2:]) / 2
+    off_centre = (cells[:, :2] - centres[:, :, None]) / (sizes[:, :, None] + 8)
+    fit = iou**4 * scores[:, None].sqrt() * (-3 * off_centre.square().sum(-1)).exp()
+    chosen = (fit >= fit.topk(CELLS_PER_PERSON, -1).values[..., -1:]) & (fit > 0)
+    owner = (iou * chosen).argmax(1)
+    chosen &= owner[:, None] == torch.arange(people.shape[1])[:, None]
+    fit = fit * chosen
+    relative = (fit / (fit.amax(-1, keepdim=True) + 1e-12)).sqrt()
+    return owner, (relative * (iou * chosen).amax(-1, keepdim=True)).amax(1)
+
+
+def _padded(boxes: list[np.ndarray]) -> Tensor:
+    """Stack lists of boxes as (B, M, 4), filled up with empty ones outside the image."""
+    padded = np.full((len(boxes), max(1, *map(len, boxes)), 4), -99, np.float32)
+    for row, some in zip(padded, boxes, strict=True):
+        row[: len(some)] = some
+    return torch.from_numpy(padded)
+
+
+def _inside(cells: Tensor, boxes: Tensor, margin_px: float) -> Tensor:
+    left, top, right, bottom = boxes[..., None].unbind(-2)
+    x, y = cells[:, 0], cells[:, 1]
+    return (x > left - margin_px) & (x < right + margin_px) & (y > top) & (y < bottom)
+
+
+def _overlap(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+    """Give the IoU and the generalised IoU of boxes that broadcast together."""
+    (al, at, ar, ab), (bl, bt, br, bb) = a.unbind(-1), b.unbind(-1)
+    width, height = ar.minimum(br) - al.maximum(bl), ab.minimum(bb) - at.maximum(bt)
+    common = width.clamp(min=0) * height.clamp(min=0)
+    union = (ar - al) * (ab - at) + (br - bl) * (bb - bt) - common + 1e-6
+    hull = (ar - al + br - bl - width) * (ab - at + bb - bt - height) + 1e-6
+    return common / union, common / union - 1 + union / hull

@@ -1,0 +1,107 @@
+"""The network: a narrow ResNet-18, a feature pyramid and an anchor-free head."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pedtrack_ros.detection.layouts import STRIDES
+
+WIDTHS = (32, 64, 128, 160)
+PYRAMID_WIDTH = 64
+
+PIXEL_ZERO = 114
+PIXEL_SCALE = 1 / 64
+# The size of the box that a cell predicts by default, in strides.
+PRIOR_SIZE = (2.5, 6.0)
+
+
+class ConvNorm(nn.Module):
+    """A convolution with batch normalisation."""
+
+    def __init__(self, inputs: int, outputs: int, size: int, stride: int = 1) -> None:
+        super().__init__()
+        self.conv = nn.Conv2d(inputs, outputs, size, stride, size // 2, bias=False)
+        self.norm = nn.BatchNorm2d(outputs, momentum=0.03)
+        nn.init.normal_(self.conv.weight, std=(inputs * size * size) ** -0.5)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.norm(self.conv(x))
+
+
+class Block(nn.Module):
+    """ResNet's basic block."""
+
+    def __init__(self, inputs: int, outputs: int, stride: int) -> None:
+        super().__init__()
+        self.first = ConvNorm(inputs, outputs, 3, stride)
+        self.second = ConvNorm(outputs, outputs, 3)
+        self.shortcut = ConvNorm(inputs, outputs, 1, stride) if stride > 1 else nn.Identity()
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.second(self.first(x).relu_()).add_(self.shortcut(x)).relu_()
+
+
+class PersonNet(nn.Module):
+    """Maps normalised BGR images to one (B, 5, H/s, W/s) map for each stride s.
+
+    A cell holds the box's centre relative to the cell's and the logarithm of its width and height,
+    all in strides, and the logit of its score.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.stem = nn.Conv2d(3, WIDTHS[0], 7, 2, 3)
+        self.blocks = nn.ModuleList()
+        for stage, width in enumerate(WIDTHS):
+            self.blocks.append(Block(WIDTHS[max(stage - 1, 0)], width, 2 if stage else 1))
+            self.blocks.append(Block(width, width, 1))
+        width = PYRAMID_WIDTH
+        self.laterals = nn.ModuleList(ConvNorm(inputs, width, 1) for inputs in WIDTHS[1:])
+        self.mixers = nn.ModuleList(ConvNorm(width, width, 3) for _ in STRIDES)
+        self.towers = nn.ModuleList(ConvNorm(width, width, 3) for _ in STRIDES)
+        heads = [nn.Conv2d(width, 5, 1) for _ in STRIDES]
+        for head in heads:
+            nn.init.normal_(head.weight, std=0.01)
+            head.bias = nn.Parameter(torch.tensor([0, 0, *torch.tensor(PRIOR_SIZE).log(), -4]))
+        self.heads = nn.ModuleList(heads)
+
+    def freeze_early_layers(self) -> None:
+        """Keep the first layers as they are: they are generic, and the dearest to train."""
+        for part in (self.stem, self.blocks[0]):
+            part.requires_grad_(False).eval()
+
+    def forward(self, images: Tensor) -> list[Tensor]:
+        x = functional.max_pool2d(self.stem(images).relu_(), 3, 2, 1)
+        outputs = []
+        for block in self.blocks:
+            x = block(x)
+            outputs.append(x)
+        maps: list[Tensor] = []
+        for level in reversed(range(len(STRIDES))):
+            lateral = self.laterals[level](outputs[2 * level + 3])
+            if maps:
+                lateral = lateral + functional.interpolate(x, scale_factor=2.0)
+            x = self.mixers[level](lateral.relu_()).relu_()
+            tower = self.towers[level](x).relu_()
+            # bfloat16 is too coarse for the boxes.
+            with torch.autocast('cpu', enabled=False):
+                maps.insert(0, self.heads[level](tower.float()))
+        return maps
+
+
+def normalise(images: Tensor) -> Tensor:
+    """Turn (B, H, W, 3) bytes into the network's (B, 3, H, W) input."""
+    return images.permute(0, 3, 1, 2).float().sub_(PIXEL_ZERO).mul_(PIXEL_SCALE)
+
+
+def decode(maps: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+    """Give boxes (B, N, 4), logits (B, N) and the cells (N, 3) as x, y and stride."""
+    levels = []
+    for level, stride in zip(maps, STRIDES, strict=True):
+        y, x = torch.meshgrid(*(torch.arange(n) + 0.5 for n in level.shape[2:]), indexing='ij')
+        levels.append(torch.stack([x, y, torch.ones_like(x)], -1).reshape(-1, 3) * stride)
+    cells = torch.cat(levels)
+    raw = torch.cat([level.permute(0, 2, 3, 1).flatten(1, 2) for level in maps], 1)
+    centre = cells[:, :2] + raw[..., :2] * cells[:, 2:]
+    half = raw[..., 2:4].clamp(max=5).exp() * cells[:, 2:] / 2
+    return torch.cat([centre - half, centre + half], -1), raw[..., 4], cells

@@ -1,0 +1,129 @@
+"""Labelled images, read from folders in the YOLO layout and kept in memory.
+
+A folder holds `images/NAME.jpg` and `labels/NAME.txt`, at any depth. A label row is
+`class cx cy w h`, or `class x1 y1 x2 y2 ...` for an outline, as shares of the image's size.
+Class 0 is a person and class -1 a region to ignore, such as a crowd. Outlines of any class are also
+cut out, to be pasted into other images. An image without labels shows nobody.
+"""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from pedtrack_ros.core.errors import InputError
+
+PERSON = 0
+IGNORE = -1
+IMAGE_SUFFIXES = ('.jpg', '.jpeg', '.png', '.bmp', '.pgm', '.webp')
+HELD_OUT_ONE_IN = 25
+# Images are shrunk until one of these holds, since crops seldom need more detail.
+MAX_PIXELS = 640 * 480
+MIN_PIXELS = 360 * 270
+TYPICAL_HEIGHT_PX = 170
+MIN_CUTOUT_PX = 60
+# Height over width from which a box is taken to be a whole, standing person.
+UPRIGHT_ASPECT = 2.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A BGR image with (N, 4) boxes of left, top, right, bottom."""
+
+    image: np.ndarray
+    people: np.ndarray
+    ignored: np.ndarray
+
+
+@dataclass(frozen=True)
+class Source:
+    """What one folder gives. Cut-outs are BGRA."""
+
+    share: float
+    training: list[Sample]
+    held_out: list[Sample]
+    cut_people: list[np.ndarray]
+    cut_things: list[np.ndarray]
+
+
+def read_source(folder: Path, share: float) -> Source:
+    """Read a folder, holding out a few images by a hash of their names."""
+    paths = sorted(p for p in (folder / 'images').rglob('*') if p.suffix.lower() in IMAGE_SUFFIXES)
+    source = Source(share, [], [], [], [])
+    for path in paths:
+        image = cv2.imread(str(path))
+        if image is None:
+            raise InputError(f'{path} is not a readable image: remove or replace it')
+        labels = folder / 'labels' / path.relative_to(folder / 'images').with_suffix('.txt')
+        rows = _read_labels(labels, image.shape[1], image.shape[0])
+        sample = _shrink(Sample(image, _boxes(rows, PERSON), _boxes(rows, IGNORE)))
+        if zlib.crc32(path.stem.encode()) % HELD_OUT_ONE_IN == 0:
+            source.held_out.append(sample)
+            continue
+        source.training.append(sample)
+        for kind, outline in rows:
+            width, height = np.ptp(outline, axis=0)
+            if len(outline) < 3 or height < MIN_CUTOUT_PX or kind == IGNORE:
+                continue
+            if kind != PERSON:
+                if not _touches(outline, _boxes(rows, PERSON)):
+                    source.cut_things.append(_cut_out(image, outline))
+            elif height > UPRIGHT_ASPECT * width:
+                source.cut_people.append(_cut_out(image, outline))
+    if not source.training:
+        raise InputError(f'no training images in {folder}/images: give a folder in the YOLO layout')
+    return source
+
+
+def _read_labels(path: Path, width: int, height: int) -> list[tuple[int, np.ndarray]]:
+    """Give each row's class and (K, 2) points in pixels: an outline, or a box's two corners."""
+    rows = []
+    for line in path.read_text().splitlines() if path.exists() else []:
+        if not line.strip():
+            continue
+        try:
+            kind, *numbers = line.split()
+            points = np.array(numbers, np.float32).reshape(-1, 2)
+            if len(points) < 2 or not (np.abs(points) < 3).all():
+                raise ValueError(line)
+            if len(points) == 2:
+                points = np.stack([points[0] - points[1] / 2, points[0] + points[1] / 2])
+            rows.append((int(kind), points.clip(0, 1) * (width, height)))
+        except ValueError:
+            raise InputError(
+                f'{path}: "{line[:40]}" is not "class cx cy w h" in shares of the image size'
+            ) from None
+    return rows
+
+
+def _boxes(rows: list[tuple[int, np.ndarray]], wanted: int) -> np.ndarray:
+    found = [(*points.min(0), *points.max(0)) for kind, points in rows if kind == wanted]
+    boxes = np.array(found, np.float32).reshape(-1, 4)
+    return boxes[(boxes[:, 2:] - boxes[:, :2]).min(1) >= 1]
+
+
+def _touches(outline: np.ndarray, boxes: np.ndarray) -> bool:
+    return bool(((boxes[:, :2] < outline.max(0)) & (boxes[:, 2:] > outline.min(0))).all(1).any())
+
+
+def _shrink(sample: Sample) -> Sample:
+    pixels = sample.image.shape[0] * sample.image.shape[1]
+    heights = sample.people[:, 3] - sample.people[:, 1]
+    scale = TYPICAL_HEIGHT_PX / float(np.median(heights)) if len(heights) else 0.0
+    scale = float(np.clip(scale, (MIN_PIXELS / pixels) ** 0.5, (MAX_PIXELS / pixels) ** 0.5))
+    if scale > 0.9:
+        return sample
+    how = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR
+    image = cv2.resize(sample.image, None, fx=scale, fy=scale, interpolation=how)
+    return Sample(image, sample.people * scale, sample.ignored * scale)
+
+
+def _cut_out(image: np.ndarray, outline: np.ndarray) -> np.ndarray:
+    points = np.round(outline).astype(np.int32)
+    (left, top), (right, bottom) = points.min(0), points.max(0)
+    patch = image[top:bottom, max(min(left, right - 1), 0) : max(right, 1)]
+    mask = np.zeros(patch.shape[:2], np.uint8)
+    cv2.fillPoly(mask, [points - points.min(0)], (255,))
+    return np.dstack([patch, cv2.blur(mask, (3, 3))])
