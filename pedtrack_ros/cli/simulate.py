@@ -1,0 +1,108 @@
+"""Render a stereo drive with exact truth, or labelled views for training a detector."""
+
+import argparse
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from pedtrack_ros.core.errors import InputError
+
+JPEG_QUALITY = 85
+# --force removes only files named as this command names them.
+STILL_OUTPUTS = (f'images/{"[0-9]" * 6}.jpg', f'labels/{"[0-9]" * 6}.txt')
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    where = parser.add_mutually_exclusive_group(required=True)
+    where.add_argument('folder', nargs='?', type=Path, metavar='DIR', help='the same as --out')
+    where.add_argument('--out', type=Path, metavar='DIR', help='folder for the bag and its truth')
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
+        '--scenario',
+        default='street',
+        help='street (default), crowd, step_out, pavement, pole or fixed',
+    )
+    what.add_argument(
+        '--stills',
+        type=int,
+        metavar='N',
+        help='instead of a bag, write N varied views in images/ with YOLO labels in labels/',
+    )
+    parser.add_argument('--seed', type=int, default=0, metavar='N', help='default: 0')
+    parser.add_argument('--frames', type=int, default=80, metavar='N', help='default: 80')
+    parser.add_argument(
+        '--size', type=_size, default=(640, 360), metavar='WxH', help='default: 640x360'
+    )
+    parser.add_argument('--fps', type=float, default=10.0, metavar='HZ', help='default: 10')
+    parser.add_argument('--force', action='store_true', help='replace an earlier simulation in DIR')
+
+
+def main(args: argparse.Namespace) -> int:
+    """Write what was asked for, and say where it is."""
+    folder = args.out or args.folder
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f'{folder}: is a file; give a folder')
+    if folder.is_dir() and any(folder.iterdir()) and not args.force:
+        raise InputError(f'{folder}: is not empty; choose another folder, or add --force')
+    print(_write_drive(folder, args) if args.stills is None else _write_stills(folder, args))
+    return 0
+
+
+def _write_drive(folder: Path, args: argparse.Namespace) -> str:
+    import numpy as np
+
+    from pedtrack_ros.core.records import Frame
+    from pedtrack_ros.recordings.bag_writer import write_bag
+    from pedtrack_ros.simulation.export import write_truth
+    from pedtrack_ros.simulation.scenarios import SCENARIOS
+    from pedtrack_ros.simulation.scene import simulate
+
+    scene = simulate(args.scenario, args.seed, args.size, args.fps, args.frames)
+    people = []
+
+    def frames() -> Iterator[Frame]:
+        for frame, truth in scene:
+            people.append(truth.people)
+            if sys.stderr.isatty():
+                print(f'Rendering {len(people)}/{len(scene)}', end='\r', file=sys.stderr)
+            yield frame
+
+    # An earlier simulation is replaced only once the new one is whole.
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix='.partial', dir=folder) as partial:
+        bag = Path(partial) / args.scenario
+        write_bag(bag, frames(), JPEG_QUALITY)
+        _remove(folder, tuple(f'{name}.db3' for name in SCENARIOS))
+        for path in bag.iterdir():
+            path.replace(folder / path.name)
+    table = np.concatenate(people)
+    write_truth(folder, table)
+    return (
+        f'Wrote {folder}: frames {len(scene)}, people {len(set(table["id"]))}; truth in truth.csv'
+    )
+
+
+def _write_stills(folder: Path, args: argparse.Namespace) -> str:
+    from pedtrack_ros.simulation.export import write_stills
+    from pedtrack_ros.simulation.scene import check_request
+    from pedtrack_ros.simulation.training_data import stills
+
+    check_request(args.seed, args.size, args.stills)
+    _remove(folder, STILL_OUTPUTS)
+    people = write_stills(folder, stills(args.stills, args.seed, args.size))
+    return f'Wrote {folder}: views {args.stills}, labelled people {people}'
+
+
+def _remove(folder: Path, patterns: tuple[str, ...]) -> None:
+    for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+        path.unlink()
+
+
+def _size(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r'(\d+)[xX](\d+)', text)
+    if not match:
+        raise argparse.ArgumentTypeError(f'{text!r} is not a size such as 640x360')
+    return int(match[1]), int(match[2])

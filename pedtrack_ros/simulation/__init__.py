@@ -1,0 +1,1 @@
+"""A street simulator that renders rectified stereo drives with exact truth."""

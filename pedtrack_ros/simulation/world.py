@@ -1,0 +1,49 @@
+"""A street, its people and the camera's motion: all that a scenario decides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pedtrack_ros.simulation.body import Body
+from pedtrack_ros.simulation.mesh import Mesh
+from pedtrack_ros.simulation.routes import Route, Walker
+from pedtrack_ros.simulation.shading import Light
+from pedtrack_ros.simulation.street import Street
+from pedtrack_ros.simulation.textures import Textures
+
+PERSONAL_SPACE_M = 0.6
+ATTEMPTS = 30
+NEIGHBOURS = 40  # people are added along the street, so only the latest can meet a new one
+
+
+@dataclass
+class World:
+    """A person's id is their place in `walkers`, from 1."""
+
+    textures: Textures
+    light: Light
+    street: Street
+    fixed_from_base: Callable[[float], np.ndarray]  # (4, 4) at a time in seconds
+    base_from_camera: np.ndarray  # (4, 4)
+    walkers: list[Walker] = field(default_factory=list)
+    extras: list[Mesh] = field(default_factory=list)
+
+    def add(self, rng: np.random.Generator, route: Route) -> None:
+        """Put a new person on a route."""
+        self.walkers.append(Walker(Body(rng, self.textures), route))
+
+    def add_if_clear(self, rng: np.random.Generator, propose: Callable[[], list[Route]]) -> None:
+        """Add the first proposed party that walks through nothing and nobody, if there is one."""
+        others = [walker.route for walker in self.walkers[-NEIGHBOURS:]]
+        obstacles = self.street.obstacles + (0, 0, PERSONAL_SPACE_M / 2)
+        for _ in range(ATTEMPTS):
+            party = propose()
+            if all(
+                not route.enters(obstacles)
+                and all(route.gap_m(other) > PERSONAL_SPACE_M for other in others)
+                for route in party
+            ):
+                for route in party:
+                    self.add(rng, route)
+                return
