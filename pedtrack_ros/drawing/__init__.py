@@ -1,0 +1,1 @@
+"""The annotated picture, and the video that it is written to."""

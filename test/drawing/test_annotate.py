@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.pose import invert, mounting, transform
+from pedtrack_ros.core.records import Frame, Tracks
+from pedtrack_ros.core.tables import PATH_POINT, TRACK
+from pedtrack_ros.drawing.annotate import annotate
+from pedtrack_ros.drawing.pen import ALARM, id_colour
+
+MOUNT = mounting((0, 0, 1.4), (0, 0, 0))
+
+
+def scene(places=((10.0, -2.0),), size=(640, 360), pose=MOUNT):
+    """People at places ahead and left of the vehicle, who walk to its left."""
+    camera = Camera.assumed(*size, 60)
+    fixed_from_base = pose @ invert(MOUNT)
+    table, paths = np.zeros(len(places), TRACK), np.zeros((len(places), 1), PATH_POINT)
+    contours = np.zeros((len(places), 4, 2))
+    for i, (x, y) in enumerate(places):
+        outline = np.array([(x, y + 0.3, 1.8), (x, y - 0.3, 1.8), (x, y - 0.3, 0), (x, y + 0.3, 0)])
+        contours[i] = camera.project(transform(invert(MOUNT), outline))
+        row, end = table[i], paths[i, 0]
+        row['id'], row['range'], row['time_to_collision'] = i + 1, x, 1.5
+        row['left'], row['top'] = contours[i, 0]
+        row['width'], row['height'] = contours[i, 2] - contours[i, 0]
+        row['x'], row['y'], _ = transform(fixed_from_base, np.array([x, y, 0]))
+        end['x'], end['y'], _ = transform(fixed_from_base, np.array([x, y + 2, 0]))
+    corridor = transform(fixed_from_base, np.array([(0, -1, 0), (6, -1, 0), (6, 1, 0), (0, 1, 0)]))
+    frame = Frame(0, 0, camera, np.full((size[1], size[0], 3), 90, np.uint8))
+    return frame, Tracks(table, contours, paths, False, 'odometry', pose, MOUNT, corridor[:, :2])
+
+
+def where(image, colour):
+    return np.argwhere((np.abs(image.astype(int) - colour) < 12).all(2))
+
+
+@pytest.mark.parametrize('size', [(320, 180), (641, 361), (1920, 1080)])
+def test_a_person_is_tinted_labelled_and_given_a_path_on_a_copy(size):
+    frame, tracks = scene(size=size)
+    image = annotate(frame, tracks)
+    assert image.shape == frame.left.shape and (frame.left == 90).all()
+    u, v = tracks.contours[0].mean(0).astype(int)
+    np.testing.assert_allclose(image[v, u], 0.72 * 90 + 0.28 * np.array(id_colour(1)), atol=1)
+    above = where(image[: int(tracks.table['top'][0]) - 2], id_colour(1))
+    assert len(above) > 300 and above[:, 1].mean() == pytest.approx(u, abs=8)
+    u, v = frame.camera.project(np.array([0, 1.4, 10])).round().astype(int)
+    assert tuple(image[v, u]) == id_colour(1)
+
+
+def test_the_plan_has_ahead_up_and_left_on_the_left():
+    plan = annotate(*scene([(6, -3), (15, 4)]))[220:, :140]
+    near_right, far_left = (where(plan, id_colour(i)).mean(0) for i in (1, 2))
+    assert (near_right - far_left > 25).all()
+
+
+def test_the_picture_does_not_depend_on_where_the_fixed_frame_lies():
+    far_away = mounting((500_000, 5_400_000, 1.4), (0, 0, 130))
+    change = annotate(*scene()).astype(int) - annotate(*scene(pose=far_away))
+    assert (np.abs(change) > 40).sum() < 30
+
+
+def test_red_appears_only_with_a_warning():
+    frame, tracks = scene([(8 + i, i - 6) for i in range(12)])
+    assert not len(where(annotate(frame, tracks), ALARM))
+    assert (annotate(frame, replace(tracks, warning=True))[[0, -1]] == ALARM).all()
+
+
+def test_labels_of_people_side_by_side_do_not_cover_one_another():
+    alone = len(where(annotate(*scene([(10, 0)]))[:165], id_colour(1)))
+    image = annotate(*scene([(10, 0), (10.1, 0.5)]))[:165]
+    assert min(len(where(image, id_colour(i))) for i in (1, 2)) > 0.8 * alone
+
+
+@pytest.mark.parametrize('left', [None, np.zeros((360, 640), np.uint8)])
+def test_tracks_without_colour_images_or_contours_are_drawn_as_boxes(left):
+    frame, tracks = scene()
+    image = annotate(replace(frame, left=left), replace(tracks, contours=np.zeros((1, 0, 2))))
+    u, v = tracks.contours[0].mean(0).astype(int)
+    assert image.shape == (360, 640, 3) and np.ptp(image[v, u]) > 20
+
+
+@pytest.mark.parametrize('places', [[], [(-5, 1)], [(1e-9, 3)], [(5, 1e7)]])
+@pytest.mark.parametrize('size', [(640, 360), (8, 5)])
+def test_nobody_or_someone_out_of_view_leaves_a_whole_picture(places, size):
+    frame, tracks = scene(places, size)
+    assert annotate(frame, replace(tracks, warning=True)).shape == frame.left.shape
