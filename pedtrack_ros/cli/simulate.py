@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,6 +52,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _write_drive(folder: Path, args: argparse.Namespace) -> str:
     import numpy as np
+    from tqdm import tqdm
 
     from pedtrack_ros.core.records import Frame
     from pedtrack_ros.recordings.bag_writer import write_bag
@@ -64,10 +64,8 @@ def _write_drive(folder: Path, args: argparse.Namespace) -> str:
     people = []
 
     def frames() -> Iterator[Frame]:
-        for frame, truth in scene:
+        for frame, truth in tqdm(scene, unit='frame', leave=False, disable=None):
             people.append(truth.people)
-            if sys.stderr.isatty():
-                print(f'Rendering {len(people)}/{len(scene)}', end='\r', file=sys.stderr)
             yield frame
 
     # An earlier simulation is replaced only once the new one is whole.
@@ -86,13 +84,16 @@ def _write_drive(folder: Path, args: argparse.Namespace) -> str:
 
 
 def _write_stills(folder: Path, args: argparse.Namespace) -> str:
+    from tqdm import tqdm
+
     from pedtrack_ros.simulation.export import write_stills
     from pedtrack_ros.simulation.scene import check_request
     from pedtrack_ros.simulation.training_data import stills
 
     check_request(args.seed, args.size, args.stills)
     _remove(folder, STILL_OUTPUTS)
-    people = write_stills(folder, stills(args.stills, args.seed, args.size))
+    views = stills(args.stills, args.seed, args.size)
+    people = write_stills(folder, tqdm(views, total=args.stills, leave=False, disable=None))
     return f'Wrote {folder}: views {args.stills}, labelled people {people}'
 
 
