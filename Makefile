@@ -31,7 +31,7 @@ soak: .venv/installed
 # For a ROS 2 workspace: what rosdep lacks, held to the numpy that ROS was built with.
 workspace-deps:
 	PIP_BREAK_SYSTEM_PACKAGES=1 $(PYTHON) -m pip install "numba>=0.57" "onnxruntime>=1.17" \
-		"rosbags>=0.10" "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+		"rosbags>=0.11.9" "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -35,12 +35,14 @@ setup(
     ],
     # colcon installs none of these. For a workspace, see `make workspace-deps`.
     install_requires=[
+        'backports.zstd; python_version < "3.14"',
+        'lz4',
         'numba>=0.57',
         'numpy>=1.21',
         'onnxruntime>=1.17',
         'opencv-python-headless>=4.5',
         'pyyaml',
-        'rosbags>=0.10',
+        'rosbags>=0.11.9',
         'scipy>=1.8',
         'tqdm',
     ],

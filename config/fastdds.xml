@@ -1,0 +1,27 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Fast DDS passes messages through a shared-memory segment that belongs to the publisher. Its
+     default of 512 kB is smaller than one image, so images get lost. The launch files use this
+     profile unless you have one. Give it to the camera's driver too:
+       export FASTRTPS_DEFAULT_PROFILES_FILE=<this file> -->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>this_computer</transport_id>
+      <type>SHM</type>
+      <segment_size>33554432</segment_size>
+    </transport_descriptor>
+    <transport_descriptor>
+      <transport_id>other_computers</transport_id>
+      <type>UDPv4</type>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="pedtrack" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>this_computer</transport_id>
+        <transport_id>other_computers</transport_id>
+      </userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+    </rtps>
+  </participant>
+</profiles>

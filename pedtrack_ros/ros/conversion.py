@@ -1,0 +1,243 @@
+"""What the stages hand to one another, to and from serialized messages."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.records import (
+    EGO_SOURCES,
+    INVALID_DISPARITY,
+    ORIENTATIONS,
+    Depth,
+    EdgeDistance,
+    Tracks,
+)
+from pedtrack_ros.core.tables import BOX, DETECTION, PATH_POINT, TRACK
+from pedtrack_ros.ros.wire import (
+    Header,
+    cloud_message,
+    decode,
+    decode_record,
+    encode,
+    encode_record,
+    image_message,
+    make,
+    table_of,
+)
+
+CONTOUR_POINT = np.dtype([(name, 'f4') for name in 'xyzuv'] + [('id', 'u4')])
+
+
+def _for_topic(kind: np.dtype) -> np.dtype:
+    """RViz and PCL read x, y and z as float32 only."""
+    columns = [(name, 'f4' if name in ('x', 'y', 'z') else kind[name]) for name in kind.names or ()]
+    return np.dtype(columns, align=True)
+
+
+_TRACK_POINT, _PATH_POINT = _for_topic(TRACK), _for_topic(PATH_POINT)
+
+
+def encode_disparity(header: Header, depth: Depth | None, camera: Camera) -> bytes:
+    """Return a stereo_msgs/DisparityImage; an empty one says that this frame has no depth."""
+    depth = depth or Depth(np.empty((0, 0), np.float32), 1, 0.0, 0.0)
+    height, width = depth.disparity.shape
+    focal = camera.fx / depth.step
+    message = make(
+        'stereo_msgs/DisparityImage',
+        header.message(),
+        image_message(header, depth.disparity, '32FC1'),
+        focal,
+        depth.focal_baseline / focal,
+        make('sensor_msgs/RegionOfInterest', 0, 0, height, width, False),
+        min_disparity=0.0,
+        max_disparity=depth.max_disparity,
+        delta_d=1 / 16,
+    )
+    return encode(message)
+
+
+def encode_geometry(header: Header, depth: Depth | None) -> bytes:
+    """Return the record of everything in a Depth but its map."""
+    names = ('step', 'focal_baseline', 'max_disparity', 'ground')
+    return encode_record(header, {name: getattr(depth, name, None) for name in names})
+
+
+def decode_disparity(raw: bytes | None, geometry: bytes | None, camera: Camera) -> Depth | None:
+    """Return the Depth in a DisparityImage and, if it came, the record that goes with it."""
+    message = decode(raw, 'stereo_msgs/DisparityImage') if raw else None
+    if message is None or not message.image.height:
+        return None
+    exact = decode_record(geometry)
+    pixels = _pixels(message.image, '32FC1', np.dtype(np.float32), 1)[..., 0]
+    if 'step' in exact:
+        step = _step(pixels, camera, int(exact['step'][0]))
+        numbers = float(exact['focal_baseline'][0]), float(exact['max_disparity'][0])
+        return Depth(pixels, step, *numbers, exact.get('ground'))
+    if not message.f * message.t > 0:
+        raise InputError(f'a disparity image with f = {message.f} and t = {message.t} has no scale')
+    pixels[~(np.isfinite(pixels) & (pixels >= max(message.min_disparity, 0)))] = INVALID_DISPARITY
+    return Depth(pixels, _step(pixels, camera), message.f * message.t, message.max_disparity)
+
+
+def encode_edges(header: Header, edges: EdgeDistance) -> bytes:
+    """Return a sensor_msgs/Image with a channel for each orientation."""
+    return encode(image_message(header, edges.distance, f'8UC{ORIENTATIONS}'))
+
+
+def decode_edges(raw: bytes | None, camera: Camera) -> EdgeDistance | None:
+    """Return the distances in such an image."""
+    if raw is None:
+        return None
+    image = decode(raw, 'sensor_msgs/Image')
+    pixels = _pixels(image, f'8UC{ORIENTATIONS}', np.dtype(np.uint8), ORIENTATIONS)
+    return EdgeDistance(pixels, _step(pixels, camera))
+
+
+def _pixels(image: Any, encoding: str, kind: np.dtype, channels: int) -> np.ndarray:
+    """Return a writable copy (H, W, channels): numba would compile anew for a read-only view."""
+    size = image.height * image.width * channels * kind.itemsize
+    if image.encoding != encoding or image.is_bigendian or not size or len(image.data) != size:
+        raise InputError(
+            f'expected a packed {encoding} image, but got {image.width}x{image.height} '
+            f'{image.encoding} in {len(image.data)} bytes'
+        )
+    return image.data.copy().view(kind).reshape(image.height, image.width, channels)
+
+
+def _step(pixels: np.ndarray, camera: Camera, step: int = 0) -> int:
+    height, width = pixels.shape[:2]
+    step = step or max(min(camera.width // width, camera.height // height), 1)
+    if (height, width) != (camera.height // step, camera.width // step):
+        raise InputError(
+            f'a {width}x{height} map does not belong to a {camera.width}x{camera.height} image; '
+            'do all nodes read the same camera?'
+        )
+    return step
+
+
+def encode_detections(header: Header, table: np.ndarray | None) -> bytes:
+    """Return a cloud of detections. Height 0 means "not looked at", width 0 "nobody there"."""
+    if table is None:
+        return encode(cloud_message(header, np.zeros(0, DETECTION), height=0))
+    return encode(cloud_message(header, table))
+
+
+def decode_detections(raw: bytes | None) -> np.ndarray | None:
+    """Return a DETECTION table. Only the box is required; the score is 1 unless given."""
+    cloud = decode(raw, 'sensor_msgs/PointCloud2') if raw else None
+    if cloud is None or not cloud.height:
+        return None
+    points = table_of(cloud)
+    names = points.dtype.names or ()
+    if len(points) and not set(BOX) <= set(names):
+        raise InputError(f'detections need the fields {", ".join(BOX)}; got {", ".join(names)}')
+    table = np.zeros(len(points), DETECTION)
+    table['score'] = 1
+    for name in set(names) & set(DETECTION.names or ()):
+        table[name] = points[name]
+    return table
+
+
+def encode_tracks(header: Header, tracks: Tracks) -> bytes:
+    """Return a cloud with a row for each person."""
+    return encode(cloud_message(header, tracks.table.astype(_TRACK_POINT)))
+
+
+def encode_paths(header: Header, tracks: Tracks) -> bytes:
+    """Return a cloud with a row for each predicted position."""
+    return encode(cloud_message(header, tracks.paths.reshape(-1).astype(_PATH_POINT)))
+
+
+def encode_contours(header: Header, tracks: Tracks, camera: Camera) -> bytes:
+    """Return a cloud of silhouette points: pixels, and the same at each person's range."""
+    points = np.zeros(tracks.contours.shape[:2], CONTOUR_POINT)
+    points['id'], points['z'] = tracks.table['id'][:, None], tracks.table['range'][:, None]
+    points['u'], points['v'] = tracks.contours[..., 0], tracks.contours[..., 1]
+    points['x'] = (points['u'] - camera.cx) / camera.fx * points['z']
+    points['y'] = (points['v'] - camera.cy) / camera.fy * points['z']
+    return encode(cloud_message(header, points.reshape(-1)))
+
+
+def tracks_record(tracks: Tracks) -> dict[str, Any]:
+    """Return what the `tracks` cloud rounds or leaves out."""
+    return {
+        **{name: tracks.table[name] for name in 'xyz'},
+        **{f'path_{name}': tracks.paths[name] for name in PATH_POINT.names or ()},
+        'sizes': (tracks.contours.shape[1], tracks.paths.shape[1]),
+        'contours': tracks.contours,
+        'warning': tracks.warning,
+        'ego': EGO_SOURCES.index(tracks.ego),
+        'fixed_from_camera': tracks.fixed_from_camera,
+        'base_from_camera': tracks.base_from_camera,
+        'corridor': tracks.corridor,
+    }
+
+
+def decode_tracks(raw: bytes, record: dict[str, np.ndarray]) -> Tracks:
+    """Return the Tracks that a cloud and its record were made from."""
+    table = table_of(decode(raw, 'sensor_msgs/PointCloud2')).astype(TRACK)
+    points, steps = record['sizes'].astype(int)
+    paths = np.zeros((len(table), steps), PATH_POINT)
+    for name in 'xyz':
+        table[name] = record.get(name, 0)
+    for name in PATH_POINT.names or ():
+        paths[name] = record.get(f'path_{name}', np.empty(0)).reshape(paths.shape)
+    return Tracks(
+        table,
+        record.get('contours', np.empty(0)).reshape(len(table), points, 2),
+        paths,
+        bool(record['warning'][0]),
+        EGO_SOURCES[int(record['ego'][0])],
+        record['fixed_from_camera'].reshape(4, 4),
+        record['base_from_camera'].reshape(4, 4),
+        record['corridor'].reshape(-1, 2),
+    )
+
+
+def pose_in(record: dict[str, np.ndarray], name: str) -> np.ndarray | None:
+    """Return a transform (4, 4) of a record, if it is there."""
+    return record[name].reshape(4, 4) if name in record else None
+
+
+def encode_ground(header: Header, ground: np.ndarray) -> bytes:
+    """Return a PoseStamped on the ground below the camera, with z up and x ahead."""
+    up, height = ground[:3], ground[3]
+    left = np.cross(up, (0, 0, 1)) if abs(up[2]) < 0.99 else np.cross(up, (0, -1, 0))
+    left /= np.linalg.norm(left)
+    pose = _pose(np.column_stack([np.cross(left, up), left, up]), -height * up)
+    return encode(make('geometry_msgs/PoseStamped', header.message(), pose))
+
+
+def encode_odometry(header: Header, child: str, parent_from_child: np.ndarray) -> bytes:
+    """Return a nav_msgs/Odometry that has a pose, but no twist or covariances."""
+    pose = _pose(parent_from_child[:3, :3], parent_from_child[:3, 3])
+    zero = make('geometry_msgs/Vector3', 0.0, 0.0, 0.0)
+    twist = make('geometry_msgs/Twist', zero, zero)
+    return encode(
+        make(
+            'nav_msgs/Odometry',
+            header.message(),
+            child,
+            make('geometry_msgs/PoseWithCovariance', pose, np.zeros(36)),
+            make('geometry_msgs/TwistWithCovariance', twist, np.zeros(36)),
+        )
+    )
+
+
+def encode_transform(header: Header, child: str, parent_from_child: np.ndarray) -> bytes:
+    """Return a tf2_msgs/TFMessage with one transform."""
+    shift = make('geometry_msgs/Vector3', *parent_from_child[:3, 3])
+    transform = make('geometry_msgs/Transform', shift, _quaternion(parent_from_child[:3, :3]))
+    stamped = make('geometry_msgs/TransformStamped', header.message(), child, transform)
+    return encode(make('tf2_msgs/TFMessage', [stamped]))
+
+
+def _pose(rotation: np.ndarray, position: np.ndarray) -> Any:
+    return make('geometry_msgs/Pose', make('geometry_msgs/Point', *position), _quaternion(rotation))
+
+
+def _quaternion(rotation: np.ndarray) -> Any:
+    return make('geometry_msgs/Quaternion', *Rotation.from_matrix(rotation).as_quat())

@@ -1,0 +1,66 @@
+"""People in single frames: found by our detector or another node, then placed in 3D."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import PointCloud2
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.detection.stage import Detector
+from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.node import StageNode, run_node
+from pedtrack_ros.ros.sensors import Needs, open_sensors
+from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.upstream import Upstream
+from pedtrack_ros.stereo import Rectifier
+
+try:
+    from pedtrack_ros.ros import vision
+except ImportError:  # the ROS wheels lack vision_msgs
+    vision = None  # type: ignore[assignment]
+
+
+class DetectorNode(StageNode):
+    """Answers skipped frames too, so that the tracker does not wait for them."""
+
+    NAME = 'detector_node'
+    SECTIONS = ('detector', 'tracker.body_height')
+    SKIP_INCOMPLETE = True  # when overloaded, spend the time on frames that have depth
+
+    def make_stages(self, config: Config) -> list[Any]:
+        if config.ros.detections == 'boxes' and vision is None:
+            raise InputError('ros.detections=boxes needs the vision_msgs package; install it')
+        self._detector = Detector(config)
+        return [self._detector]
+
+    def connect(self) -> None:
+        ros = self.config.ros
+        self._sensors = open_sensors(self, Needs())
+        self._upstream = Upstream(self, self._sensors, self._detector.needs_edges, False)
+        if ros.detections != 'detector':
+            kind = PointCloud2 if ros.detections == 'table' else vision.Detection2DArray
+            profile = qos(self.depth, ros.reliable_inputs)
+            self.follow('outside', kind, topics.OUTSIDE_DETECTIONS, profile)
+        self._detections = self.advertise(PointCloud2, topics.DETECTIONS)
+
+    def process(self, bundle: Bundle) -> None:
+        frame, header = self._sensors.frame(bundle)
+        frame = replace(Rectifier().process(frame), detections=self._outside(bundle))
+        table = None
+        if frame.detections is not None or self.config.ros.detections == 'detector':
+            table = self._detector.process(frame, *self._upstream.results(bundle, frame.camera))
+        self._detections.publish(conversion.encode_detections(header, table))
+
+    def _outside(self, bundle: Bundle) -> np.ndarray | None:
+        raw, ros = bundle.parts.get('outside'), self.config.ros
+        if raw and ros.detections == 'boxes':
+            return vision.decode_boxes(raw, ros.person_classes)
+        return self.part('outside', conversion.decode_detections, raw)
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node(DetectorNode)

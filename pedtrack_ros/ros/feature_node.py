@@ -1,0 +1,41 @@
+"""Oriented edges and their distance transforms."""
+
+from typing import Any
+
+from sensor_msgs.msg import Image
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.features import EdgeFeatures
+from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros.node import StageNode, run_node
+from pedtrack_ros.ros.sensors import Needs, open_sensors
+from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.stereo import Rectifier
+
+
+class FeatureNode(StageNode):
+    """Works only while someone listens."""
+
+    NAME = 'feature_node'
+    SECTIONS = ('features',)
+
+    def make_stages(self, config: Config) -> list[Any]:
+        self._features = EdgeFeatures(config)
+        return [self._features]
+
+    def connect(self) -> None:
+        self._sensors = open_sensors(self, Needs(calibration=False))
+        self._edges = self.advertise(Image, topics.EDGES)
+
+    def process(self, bundle: Bundle) -> None:
+        if not self._edges.get_subscription_count():
+            return
+        frame, header = self._sensors.frame(bundle)
+        left = Rectifier().process(frame).left
+        if left is not None:
+            self._edges.publish(conversion.encode_edges(header, self._features.process(left)))
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node(FeatureNode)

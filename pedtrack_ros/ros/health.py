@@ -1,0 +1,103 @@
+"""What a node says about itself, in its log and on /diagnostics."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+SHOWN_S = 2.5  # a problem stays in diagnostics this long after it was last seen
+LOG_EVERY_S = 10.0
+BLIND_CONTRAST = 2.0  # grey levels between neighbouring samples; a capped lens has about 1
+FROZEN_FRAMES = 5  # sensor noise makes even two equal pictures most unlikely
+SAMPLES_ACROSS = 64
+
+
+class Health:
+    """Counts, timings and current problems."""
+
+    def __init__(self, node: Node) -> None:
+        self.counts: Counter[str] = Counter(frames=0, bad_messages=0, incomplete=0)
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._problems: dict[str, tuple[str, bool, float]] = {}
+        self._logged_s: dict[str, float] = {}
+        self._frames: deque[tuple[float, float]] = deque(maxlen=100)  # when done, latency
+        self._cpu_s = [0.0, 0.0]  # before the first frame, after the last
+        self._pictures: dict[str, tuple[np.ndarray, int]] = {}
+
+    def report(self, key: str, text: str, error: bool = False) -> None:
+        """Note a problem. One that persists is logged only now and then."""
+        now_s = time.monotonic()
+        self._problems[key] = text, error, now_s
+        if now_s - self._logged_s.get(key, -LOG_EVERY_S) >= LOG_EVERY_S:
+            self._logged_s[key] = now_s
+            self._node.get_logger().warning(text)
+
+    def begin_frame(self) -> None:
+        """Note that work on a frame starts."""
+        if not self._cpu_s[0]:
+            self._cpu_s = [time.process_time()] * 2
+
+    def end_frame(self, arrival_s: float) -> None:
+        """Note that a frame's results are out."""
+        now_s = time.monotonic()
+        self.counts['frames'] += 1
+        self._frames.append((now_s, now_s - arrival_s))
+        self._cpu_s[1] = time.process_time()
+
+    def watch(self, topic: str, image: np.ndarray) -> None:
+        """Report a camera that shows nothing, or the same picture again and again."""
+        stride = max(image.shape[1] // SAMPLES_ACROSS, 1)
+        sample = image[::stride, ::stride].astype(np.int16)
+        before, repeats = self._pictures.get(topic, (sample[:0], 0))
+        repeats = repeats + 1 if np.array_equal(sample, before) else 0
+        self._pictures[topic] = sample, repeats
+        if sample.shape[1] > 1 and np.abs(np.diff(sample, axis=1)).mean() < BLIND_CONTRAST:
+            self.report(f'blind {topic}', f'blind: {topic} shows no texture', error=True)
+        elif repeats >= FROZEN_FRAMES:
+            self.report(f'frozen {topic}', f'frozen: {topic} repeats one picture', error=True)
+
+    def publish(self, state: str, values: Mapping[str, Any]) -> None:
+        """Send one status."""
+        now_s = time.monotonic()
+        problems = [each for each in self._problems.values() if now_s - each[2] < SHOWN_S]
+        level = DiagnosticStatus.OK if state == 'active' and not problems else DiagnosticStatus.WARN
+        recent = [frame for frame in self._frames if now_s - frame[0] < SHOWN_S]
+        span_s = now_s - recent[0][0] if len(recent) > 1 else float('inf')
+        latencies_ms = [1e3 * latency_s for _, latency_s in recent] or [0]
+        values = {
+            'state': state,
+            'rate_hz': f'{max(len(recent) - 1, 0) / span_s:.1f}',
+            'latency_ms': f'{np.median(latencies_ms):.1f}',
+            'latency_ms_max': f'{max(latencies_ms):.1f}',
+            'cpu_s': f'{self._cpu_s[1] - self._cpu_s[0]:.3f}',
+            **self.counts,
+            **values,
+        }
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if any(each[1] for each in problems) else level,
+            name=self._node.get_fully_qualified_name(),
+            message='; '.join(text for text, _, _ in problems) or state,
+            hardware_id='pedtrack',
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+
+class LogToHealth(logging.Handler):
+    """Makes the stages' warnings the node's own."""
+
+    def __init__(self, health: Health) -> None:
+        super().__init__(logging.WARNING)
+        self._health = health
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Report a warning, throttled by the line that raised it."""
+        self._health.report(f'{record.name}:{record.lineno}', record.getMessage())

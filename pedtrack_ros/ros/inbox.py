@@ -1,0 +1,85 @@
+"""Receives serialized messages without rclpy's executor.
+
+The executor rebuilds its wait set, over every service of the node, for each message. This keeps
+one, and takes all that has come, so that a node which is behind sees how far.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+
+def qos(depth: int, reliable: bool = True, latched: bool = False) -> QoSProfile:
+    """Return a profile that keeps the last `depth` messages."""
+    return QoSProfile(
+        depth=depth,
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+    )
+
+
+class _HiddenFromExecutor(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Inbox:
+    """A node's subscriptions. They are emptied in the order in which they were made."""
+
+    def __init__(self, node: Node) -> None:
+        self.subscriptions: list[Subscription] = []
+        self.lost: Counter[str] = Counter()  # by topic; Humble cannot tell
+        self._node = node
+        self._group = _HiddenFromExecutor()
+        self._numbers: dict[Subscription, int] = {}
+        self._wait_set = self._new_wait_set()
+
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[bytes], Any], profile: QoSProfile
+    ) -> Subscription:
+        """Call `callback` with each serialized message, from within `poll`."""
+        subscription = self._node.create_subscription(
+            kind, topic, lambda raw: callback(raw), profile, callback_group=self._group, raw=True
+        )
+        self.subscriptions.append(subscription)
+        self._wait_set = self._new_wait_set()
+        return subscription
+
+    def poll(self, timeout_s: float) -> None:
+        """Wait for a message, then hand over all that have come."""
+        self._wait_set.clear_entities()
+        for subscription in self.subscriptions:
+            self._wait_set.add_subscription(subscription.handle)
+        self._wait_set.wait(int(max(timeout_s, 0) * 1e9))
+        ready = self._wait_set.get_ready_entities('subscription')
+        for subscription in [each for each in self.subscriptions if each.handle.pointer in ready]:
+            # Bounded, so that a flood on one topic cannot starve the others.
+            for _ in range(subscription.qos_profile.depth):
+                taken = subscription.handle.take_message(subscription.msg_type, True)
+                if taken is None:
+                    break
+                self._count_lost(subscription, taken[1].get('publication_sequence_number'))
+                subscription.callback(taken[0])
+
+    def close(self) -> None:
+        """End all subscriptions."""
+        while self.subscriptions:
+            self._node.destroy_subscription(self.subscriptions.pop())
+        self._wait_set.destroy_when_not_in_use()
+
+    def _count_lost(self, subscription: Subscription, number: int | None) -> None:
+        if number is not None:
+            gap = number - self._numbers.get(subscription, number) - 1
+            if gap > 0:
+                self.lost[subscription.topic_name] += gap
+            self._numbers[subscription] = number
+
+    def _new_wait_set(self) -> Any:
+        size = max(len(self.subscriptions), 1)
+        return rclpy_implementation.WaitSet(size, 0, 0, 0, 0, 0, self._node.context.handle)

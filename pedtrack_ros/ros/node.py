@@ -1,0 +1,286 @@
+"""What the four nodes share: lifecycle, parameters, receiving, diagnostics and the main loop."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.ros.health import Health, LogToHealth
+from pedtrack_ros.ros.inbox import Inbox, qos
+from pedtrack_ros.ros.parameters import Parameters
+from pedtrack_ros.ros.sync import Bundle, Source, Synchronizer
+from pedtrack_ros.ros.wire import stamp_of
+
+TICK_S = 0.05  # how soon services are answered, and waits end
+REPORT_S = 0.5
+QUIET_S = 3.0  # no image for this long is an error
+SPARE_DEPTH = 8  # messages that a topic holds beyond ros.queue
+SUCCESS = TransitionCallbackReturn.SUCCESS
+
+
+class StageNode(LifecycleNode):
+    """Runs stages on each left image. Everything happens on one thread."""
+
+    NAME = ''
+    SECTIONS: tuple[str, ...] = ()  # of the parameters, besides those that all nodes read
+    SKIP_INCOMPLETE = False
+
+    def __init__(self) -> None:
+        super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
+        self.state = 'unconfigured'
+        self.parameters = Parameters(self, self.SECTIONS, lambda: self.state != 'unconfigured')
+        self.replay_pid: int = self.get_parameter_or('replay_pid').value or 0
+        self.health = Health(self)
+        self.stages: list[Any] = []
+        self.surveys: list[Callable[[], None]] = []  # look at the graph; run with each report
+        self._outputs: list[Publisher] = []
+
+    def make_stages(self, config: Config) -> list[Any]:
+        """Make this node's stages, and return them."""
+        raise NotImplementedError
+
+    def connect(self) -> None:
+        """Make this node's subscriptions and publishers."""
+        raise NotImplementedError
+
+    def process(self, bundle: Bundle) -> None:
+        """Decode one frame's messages, call the stages, and publish."""
+        raise NotImplementedError
+
+    def status(self) -> dict[str, Any]:
+        """Return further values for diagnostics."""
+        return {}
+
+    @property
+    def config(self) -> Config:
+        """The parameters as they are now."""
+        return self.parameters.config
+
+    @property
+    def depth(self) -> int:
+        """How many messages a topic with one for each frame holds."""
+        return self.config.ros.queue + SPARE_DEPTH
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Load models and kernels, so that nothing is compiled after activation."""
+        try:
+            cv2.setNumThreads(self.config.threads)
+            self.stages = self.make_stages(self.config)
+            for stage in self.stages:
+                stage.warm_up()
+        except Exception as error:  # rclpy would swallow it without a word
+            self.get_logger().error(_one_line(error))
+            return TransitionCallbackReturn.FAILURE
+        return self._enter('inactive')
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Start to listen and to publish."""
+        self.inbox = Inbox(self)
+        self.sync = Synchronizer(self.config.ros.wait, self.config.ros.queue, self.SKIP_INCOMPLETE)
+        self._image_s, self._dropped = time.monotonic(), 0
+        self._missed: Counter[str] = Counter()
+        try:
+            self.connect()
+        except Exception as error:
+            self.get_logger().error(_one_line(error))
+            self._disconnect()
+            return TransitionCallbackReturn.FAILURE
+        return self._enter('active')
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Stop listening, so that an inactive node costs nothing."""
+        self._disconnect()
+        return self._enter('inactive')
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Allow every parameter to change."""
+        return self._enter('unconfigured')
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Stop for good."""
+        if self.state == 'active':
+            self._disconnect()
+        return self._enter('finalized')
+
+    def advertise(self, kind: type, topic: str, profile: QoSProfile | None = None) -> Publisher:
+        """Return a publisher that lasts while the node is active."""
+        self._outputs.append(self.create_publisher(kind, topic, profile or qos(self.depth)))
+        return self._outputs[-1]
+
+    def listen(
+        self, kind: type, topic: str, take: Callable[[bytes], None], profile: QoSProfile
+    ) -> str:
+        """Subscribe while the node is active; return the resolved name."""
+        return self.inbox.subscribe(
+            kind, topic, lambda raw: self._survive(take, raw), profile
+        ).topic_name
+
+    def lead(self, kind: type, topic: str, profile: QoSProfile) -> None:
+        """Subscribe to the left image, which starts each frame."""
+        self._left_topic = self.listen(kind, topic, self._take_image, profile)
+
+    def follow(
+        self, name: str, kind: type, topic: str, profile: QoSProfile | None = None
+    ) -> Source:
+        """Subscribe to a part of each frame. One with a profile is a sensor: stamps may vary."""
+
+        def take(raw: bytes) -> None:
+            self.sync.add(name, stamp_of(raw), raw, time.monotonic())
+
+        resolved = self.listen(kind, topic, take, profile or qos(self.depth))
+        exact = profile is None or self.replay_pid
+        tolerance_ns = 0 if exact else round(self.config.input.sync_tolerance * 1e9)
+        self.sync.sources[name] = Source(resolved, tolerance_ns)
+        return self.sync.sources[name]
+
+    def part(self, name: str, decode: Callable[..., Any], *arguments: Any) -> Any:
+        """Return a decoded part of a frame, or None if it is bad: the frame goes on without it."""
+        try:
+            return decode(*arguments)
+        except InputError as error:
+            self.health.counts['bad_messages'] += 1
+            self.health.report(f'bad {name}', f'skipped {self.sync.sources[name].topic}: {error}')
+            return None
+
+    def run(self) -> None:
+        """Work until interrupted, or until the replay that started this node has gone."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self)
+        served_s = reported_s = 0.0
+        busy = False
+        while not self.replay_pid or os.getppid() == self.replay_pid:
+            if self.state == 'active':
+                self.inbox.poll(0 if busy else TICK_S)
+                busy = self._work()
+            else:
+                executor.spin_once(timeout_sec=TICK_S)
+            now_s = time.monotonic()
+            if now_s - served_s >= TICK_S:
+                served_s = now_s
+                executor.spin_once(timeout_sec=0)
+            if now_s - reported_s >= REPORT_S:
+                reported_s = now_s
+                self.health.publish(self.state, self._look() if self.state == 'active' else {})
+
+    def _enter(self, state: str) -> TransitionCallbackReturn:
+        self.state = state
+        self.get_logger().info(f'pedtrack node is {state}')  # replay.launch.py waits for this
+        return SUCCESS
+
+    def _disconnect(self) -> None:
+        self.inbox.close()
+        self.surveys.clear()
+        while self._outputs:
+            self.destroy_publisher(self._outputs.pop())
+
+    def _take_image(self, raw: bytes) -> None:
+        if not self.sync.received:
+            self._survey()
+        self._image_s = time.monotonic()
+        self.sync.add_frame(stamp_of(raw), raw, self._image_s)
+
+    def _work(self) -> bool:
+        self.sync.wait_s = self.config.ros.wait
+        bundle = self.sync.pop(time.monotonic())
+        if bundle is None:
+            return False
+        for stage in self.stages:
+            stage.config = self.config
+        self._missed.update(bundle.missing)
+        self.health.counts['incomplete'] += bool(bundle.missing)
+        self.health.begin_frame()
+        if self._survive(self.process, bundle):
+            self.health.end_frame(bundle.arrival_s)
+        return True
+
+    def _survive(self, action: Callable[[Any], None], argument: Any) -> bool:
+        try:
+            action(argument)
+        except Exception as error:  # no one message may end the node
+            self.health.counts['bad_messages'] += 1
+            self.health.report(f'bad {action.__name__}', f'skipped: {_one_line(error)}', error=True)
+            return False
+        return True
+
+    def _survey(self) -> None:
+        for survey in self.surveys:
+            survey()
+
+    def _look(self) -> dict[str, Any]:
+        """Report what is missing or dropped, and return the values for diagnostics."""
+        self._survey()
+        if time.monotonic() - self._image_s > QUIET_S:
+            text = f'waiting for images on {self._left_topic}{self._why(self._left_topic)}'
+            self.health.report('no images', text, error=True)
+        for name, count in self._missed.items():
+            topic, offset_s = self.sync.sources[name].topic, self.sync.offset_s(name)
+            seen = '' if offset_s is None else f'; its stamps are {offset_s:+.3f} s from the left'
+            self.health.counts[f'missing {name}'] += count
+            self.health.report(name, f'frames lack {topic}{self._why(topic)}{seen}')
+        self._missed.clear()
+        dropped = self.sync.dropped + self.inbox.lost[self._left_topic]
+        if dropped > self._dropped:
+            self._dropped = dropped
+            self.health.report('dropped', f'{dropped} frames dropped: too slow, or lost on the way')
+        values: dict[str, Any] = {'dropped': dropped, **self.status()}
+        for stage in self.stages:
+            values |= {f'ignored {kind}': n for kind, n in getattr(stage, 'counts', {}).items()}
+        values['inputs'] = ' '.join(each.topic_name for each in self.inbox.subscriptions)
+        values['subscribers'] = ' '.join(
+            f'{each.topic_name}={each.get_subscription_count()}' for each in self._outputs
+        )
+        return values
+
+    def _why(self, topic: str) -> str:
+        return '' if self.count_publishers(topic) else ', which nobody publishes'
+
+
+def _one_line(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f'{type(error).__name__}: {error} ({os.path.basename(place.filename)}:{place.lineno})'
+
+
+def _interrupt(*_: object) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # the terminal and launch each send one
+    raise KeyboardInterrupt
+
+
+def run_node(kind: type[StageNode]) -> int:
+    """Be the main function of a node's executable."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            cleanup.callback(rclpy.shutdown)
+            node = kind()
+        except (InputError, RuntimeError) as error:  # the latter: arguments that ROS cannot read
+            print(f'{kind.NAME}: {" ".join(str(error).split())}', file=sys.stderr)
+            return 2
+        cleanup.callback(node.destroy_node)
+        logging.getLogger('pedtrack_ros').addHandler(LogToHealth(node.health))
+        if node.config.ros.autostart:
+            for transition in (node.trigger_configure, node.trigger_activate):
+                if transition() != SUCCESS:
+                    return 2
+        node.run()
+    return 0

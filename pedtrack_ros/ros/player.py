@@ -1,0 +1,175 @@
+"""Plays frames to the four nodes, and collects their tracks."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from sensor_msgs.msg import Image, PointCloud2
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.records import Frame, Tracks
+from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros.inbox import Inbox, qos
+from pedtrack_ros.ros.processes import NODES
+from pedtrack_ros.ros.sensors import encode_recorded
+from pedtrack_ros.ros.sync import MAX_WAITING
+from pedtrack_ros.ros.wire import Header, decode, decode_record, encode, image_message, stamp_of
+
+START_S = 900.0  # the first start compiles every kernel, perhaps on a small and busy computer
+ANSWER_S = 60.0
+POLL_S = 0.05
+DEPTH = 16
+_NOTHING = np.empty((0, 0), np.uint8)
+
+
+class Statuses:
+    """The newest diagnostics of the nodes in one namespace, by node and key."""
+
+    def __init__(self, node: Node, inbox: Inbox) -> None:
+        self.of: dict[str, dict[str, str]] = {}
+        self._prefix = node.get_namespace().rstrip('/') + '/'
+        inbox.subscribe(DiagnosticArray, '/diagnostics', self._take, qos(100))
+
+    def connected(self, names: Iterable[str], node: Node, inbox: Inbox) -> bool:
+        """Return whether these nodes are active, and each publisher knows all its subscribers.
+
+        Until it does, what it sends is lost, even on a reliable topic.
+        """
+        statuses = [self.of.get(name, {}) for name in names]
+        if any(status.get('state') != 'active' for status in statuses):
+            return False
+        inputs = [subscription.topic_name for subscription in inbox.subscriptions]
+        matched = {each.topic_name: each.get_subscription_count() for each in node.publishers}
+        for status in statuses:
+            inputs += set(status['inputs'].split())
+            pairs = (pair.split('=') for pair in status['subscribers'].split())
+            matched.update({topic: int(count) for topic, count in pairs})
+        return all(count >= inputs.count(topic) for topic, count in matched.items())
+
+    def ignored(self) -> Counter[str]:
+        """Return how often the stages ignored input, by cause."""
+        values = {key: value for status in self.of.values() for key, value in status.items()}
+        kinds = [key for key in values if key.startswith('ignored ')]
+        return Counter({key.removeprefix('ignored '): int(values[key]) for key in kinds})
+
+    def _take(self, raw: bytes) -> None:
+        for status in decode(raw, 'diagnostic_msgs/DiagnosticArray').status:
+            name = status.name.removeprefix(self._prefix)
+            if name in NODES:
+                values = {pair.key: pair.value for pair in status.values}
+                self.of[name] = {'message': status.message, 'level': str(status.level), **values}
+
+
+class Player:
+    """`deliver` gets each frame that was tracked; `check` is called often, and may raise."""
+
+    def __init__(
+        self, node: Node, deliver: Callable[[Frame, Tracks], None], check: Callable[[], None]
+    ) -> None:
+        self.played = self.complete = 0
+        self.latencies_s: list[float] = []
+        self._node, self._deliver, self._check = node, deliver, check
+        self._flying: deque[tuple[Frame, float]] = deque(maxlen=2 * MAX_WAITING)
+        self._clouds: deque[tuple[bytes, float]] = deque(maxlen=DEPTH)
+        self._records: deque[bytes] = deque(maxlen=DEPTH)
+        self._recorded = node.create_publisher(PointCloud2, topics.EXACT_RECORDED, qos(DEPTH))
+        self._outside = node.create_publisher(PointCloud2, topics.OUTSIDE_DETECTIONS, qos(DEPTH))
+        self._left, self._right, self._depth = (
+            node.create_publisher(Image, topic, qos(DEPTH))
+            for topic in (topics.LEFT, topics.RIGHT, topics.DEPTH)
+        )
+        self._inbox = Inbox(node)
+        self._inbox.subscribe(PointCloud2, topics.TRACKS, self._take_tracks, qos(DEPTH))
+        self._inbox.subscribe(PointCloud2, topics.EXACT_TRACKS, self._records.append, qos(DEPTH))
+        self.statuses = Statuses(node, self._inbox)
+
+    def connect(self) -> None:
+        """Wait until the first frame would reach every node, and its results too."""
+        if not self._wait(lambda: self.statuses.connected(NODES, self._node, self._inbox), START_S):
+            raise InputError(f'the nodes did not find one another within {START_S:.0f} s')
+
+    def play(self, frames: Iterable[Frame], rate_hz: float, ahead: int | None = None) -> None:
+        """Play at a rate; with `ahead`, never more than that many frames ahead of the tracks."""
+        due_s = time.monotonic()
+        for frame in frames:
+            self._wait(lambda: False, due_s - time.monotonic())
+            if ahead:
+                self._catch_up(ahead - 1)
+            self._send(frame)
+            due_s = max(due_s + 1 / rate_hz, time.monotonic())
+
+    def finish(self) -> None:
+        """Wait for the last tracks, and for diagnostics that include them."""
+        self._catch_up(0)
+        self._inbox.poll(0)
+        before, self.statuses.of = self.statuses.of, {}
+        self._wait(lambda: len(self.statuses.of) == len(NODES), ANSWER_S)
+        self.statuses.of = before | self.statuses.of
+
+    def _catch_up(self, flying: int) -> None:
+        def done() -> bool:
+            for name, status in self.statuses.of.items():
+                if status['bad_messages'] != '0' and not self.complete:
+                    raise InputError(f'{name}: {status["message"]}')
+            return len(self._flying) <= flying
+
+        if not self._wait(done, ANSWER_S):
+            said = '; '.join(f'{name}: {s["message"]}' for name, s in self.statuses.of.items())
+            raise InputError(f'no tracks came for {ANSWER_S:.0f} s ({said})')
+
+    def _send(self, frame: Frame) -> None:
+        header = Header(frame.stamp_ns, 'camera')
+        # An empty image tells the nodes not to wait for one.
+        images = frame.left, frame.right, frame.depth_m
+        left, right, depth_m = (_NOTHING if image is None else image for image in images)
+        messages = [
+            (self._recorded, encode_recorded(header, frame)),
+            (self._depth, encode(image_message(header, depth_m, '32FC1'))),
+            (self._right, encode(image_message(header, right))),
+            (self._left, encode(image_message(header, left))),
+        ]
+        if frame.detections is not None:
+            messages.append((self._outside, conversion.encode_detections(header, frame.detections)))
+        self._flying.append((replace(frame, right=None, depth_m=None), time.monotonic()))
+        self.played += 1
+        for publisher, message in messages:
+            publisher.publish(message)
+
+    def _wait(self, done: Callable[[], bool], timeout_s: float) -> bool:
+        until_s = time.monotonic() + timeout_s
+        while not done():
+            self._inbox.poll(min(until_s - time.monotonic(), POLL_S))
+            self._collect()
+            self._check()
+            if time.monotonic() >= until_s:
+                return done()
+        return True
+
+    def _take_tracks(self, raw: bytes) -> None:
+        self._clouds.append((raw, time.monotonic()))
+
+    def _collect(self) -> None:
+        while self._clouds and self._records:
+            stamps = [stamp_of(raw) for raw, _ in self._clouds]
+            raw = self._records.popleft()
+            if stamp_of(raw) not in stamps:  # its cloud is still on the way, or was lost
+                if not self._records:
+                    self._records.append(raw)
+                    return
+                continue
+            for _ in range(stamps.index(stamp_of(raw)) + 1):
+                cloud, received_s = self._clouds.popleft()
+            self._answer(cloud, decode_record(raw), received_s)
+
+    def _answer(self, cloud: bytes, record: dict[str, np.ndarray], received_s: float) -> None:
+        index = record['index'][0]
+        while self._flying and self._flying[0][0].index <= index:
+            frame, sent_s = self._flying.popleft()
+            if frame.index == index:
+                self.complete += not record['missing'][0]
+                self.latencies_s.append(received_s - sent_s)
+                self._deliver(frame, conversion.decode_tracks(cloud, record))

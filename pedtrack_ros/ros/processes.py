@@ -1,0 +1,114 @@
+"""Starts and stops the four nodes as child processes, where there may be no `ros2 launch`."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pedtrack_ros.core.errors import InputError
+
+NODES = ('stereo_node', 'feature_node', 'detector_node', 'tracker_node')
+STOP_S = 10.0
+
+# Fast DDS's own segment, of 512 kB, is smaller than one image.
+_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors><transport_descriptor>
+    <transport_id>images</transport_id><type>SHM</type>
+    <maxMessageSize>8388608</maxMessageSize><segment_size>33554432</segment_size>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="pedtrack" is_default_profile="true"><rtps>
+    <userTransports><transport_id>images</transport_id></userTransports>
+    <useBuiltinTransports>false</useBuiltinTransports>
+  </rtps></participant>
+</profiles>
+"""
+
+
+def local_environment(folder: Path) -> dict[str, str]:
+    """Return variables for ROS traffic within this computer. What the user has set is kept."""
+    wanted = {
+        'ROS_DOMAIN_ID': str(random.SystemRandom().randint(1, 101)),
+        'ROS_LOG_DIR': str(folder),
+        'OMP_NUM_THREADS': '1',
+        'OPENBLAS_NUM_THREADS': '1',
+    }
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        wanted['ROS_LOCALHOST_ONLY'] = '1'
+    else:
+        wanted['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+    if 'FASTDDS_DEFAULT_PROFILES_FILE' not in os.environ:
+        wanted['FASTRTPS_DEFAULT_PROFILES_FILE'] = str(folder / 'fastdds.xml')
+        (folder / 'fastdds.xml').write_text(_PROFILE)
+    return {name: os.environ.get(name) or value for name, value in wanted.items()}
+
+
+class NodeProcesses:
+    """A context within which the nodes run."""
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any],
+        namespace: str,
+        names: Iterable[str] = NODES,
+        ros_arguments: Iterable[str] = (),
+    ) -> None:
+        self.children: dict[str, subprocess.Popen] = {}
+        self.names = tuple(names)
+        self._folder = tempfile.TemporaryDirectory(prefix='pedtrack')
+        file = Path(self._folder.name) / 'parameters.yaml'
+        # ROS reads more words as numbers and booleans than YAML does, so all text is quoted.
+        lines = [f'    {key}: {_scalar(value)}\n' for key, value in parameters.items()]
+        file.write_text('/**:\n  ros__parameters:\n' + ''.join(lines), encoding='utf-8')
+        self._arguments = ['--ros-args', '-r', f'__ns:={namespace or "/"}', '--log-level', 'warn']
+        self._arguments += [*(['--params-file', str(file)] if lines else []), *ros_arguments]
+
+    def __enter__(self) -> 'NodeProcesses':
+        for name in self.names:
+            self.start(name)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for child in self.children.values():
+            child.send_signal(signal.SIGTERM)
+        until_s = time.monotonic() + STOP_S
+        try:
+            while time.monotonic() < until_s and len(self.ended()) < len(self.children):
+                time.sleep(0.02)
+        finally:
+            for child in self.children.values():
+                child.kill()
+                child.wait()
+            self._folder.cleanup()
+
+    def start(self, name: str) -> None:
+        """Start a node, in a session of its own: Ctrl-C is for the parent to deal with."""
+        script = f'import sys; from {__package__}.{name} import main; sys.exit(main())'
+        self.children[name] = subprocess.Popen(
+            [sys.executable, '-c', script, *self._arguments],
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+
+    def ended(self) -> list[str]:
+        """Return the nodes that no longer run."""
+        return [name for name, child in self.children.items() if child.poll() is not None]
+
+    def check(self) -> None:
+        """Raise if a node has ended."""
+        for name in self.ended():
+            raise InputError(f'{name} ended with status {self.children[name].returncode}')
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, str):
+        return yaml.safe_dump(value, default_style='"', width=2**30).strip()
+    return str(value).lower()

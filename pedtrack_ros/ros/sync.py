@@ -1,0 +1,146 @@
+"""Gathers the messages that belong to each left image, and waits for none of them for long.
+
+Frames leave in their order of arrival, so stamps may repeat or jump. An input that lets a frame
+time out is silent: no frame waits for it until it answers one again.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import takewhile
+
+MAX_WAITING = 64  # frames; bounds memory, whatever the wait and the camera's rate
+MAX_EARLY = 16  # messages of one input that came before their frame
+# While an input is still answering earlier frames, it is slow rather than gone, and a frame
+# waits up to this many times as long. Otherwise an overloaded computer would track nobody.
+PATIENCE = 4
+
+
+@dataclass
+class Source:
+    """An input other than the left image: a message for each frame, or a condition on stamps."""
+
+    topic: str
+    tolerance_ns: int = 0
+    covers: Callable[[int], bool] | None = None
+    expected: bool = True
+    silent: bool = False
+    answered_s: float = -float('inf')
+    newest: tuple[int, float] | None = None  # stamp and arrival of its last message
+    early: deque[tuple[int, bytes]] = field(default_factory=lambda: deque(maxlen=MAX_EARLY))
+
+
+@dataclass(eq=False)
+class Bundle:
+    """A left image, and what has come for it. A part that is None will not come."""
+
+    index: int
+    stamp_ns: int
+    arrival_s: float
+    left: bytes
+    parts: dict[str, bytes | None] = field(default_factory=dict)
+    missing: list[str] = field(default_factory=list)  # expected, but not there
+
+
+class Synchronizer:
+    """Times are seconds on any steady clock."""
+
+    def __init__(self, wait_s: float, queue: int, skip_incomplete: bool = False) -> None:
+        self.wait_s = wait_s
+        self.queue = queue
+        self.skip_incomplete = skip_incomplete  # when a complete frame is ready behind it
+        self.sources: dict[str, Source] = {}
+        self.received = self.dropped = 0
+        self._waiting: deque[Bundle] = deque()
+        self._gone: deque[tuple[int, float]] = deque(maxlen=MAX_WAITING)  # stamp, arrival
+
+    def add_frame(self, stamp_ns: int, left: bytes, now_s: float) -> None:
+        """Take a left image."""
+        bundle = Bundle(self.received, stamp_ns, now_s, left)
+        self.received += 1
+        self._waiting.append(bundle)
+        if len(self._waiting) > MAX_WAITING:
+            self._drop(self._waiting[0])
+        for name, source in self.sources.items():
+            offsets = [abs(stamp - stamp_ns) for stamp, _ in source.early]
+            if offsets and min(offsets) <= source.tolerance_ns:
+                for _ in range(offsets.index(min(offsets))):
+                    source.early.popleft()
+                self._attach(bundle, name, source.early.popleft()[1], now_s)
+
+    def add(self, name: str, stamp_ns: int, message: bytes, now_s: float) -> None:
+        """Take a message of another input."""
+        source = self.sources[name]
+        source.newest = stamp_ns, now_s
+        lacking = (bundle for bundle in self._waiting if bundle.parts.get(name) is None)
+        nearest = min(lacking, key=lambda bundle: abs(bundle.stamp_ns - stamp_ns), default=None)
+        if nearest and abs(nearest.stamp_ns - stamp_ns) <= source.tolerance_ns:
+            source.early.clear()
+            self._attach(nearest, name, message, now_s)
+            return
+        source.early.append((stamp_ns, message))
+        recent = self._stamps_since(now_s - PATIENCE * self.wait_s)
+        if any(abs(stamp - stamp_ns) <= source.tolerance_ns for stamp in recent):
+            source.silent, source.answered_s = False, now_s
+
+    def pop(self, now_s: float) -> Bundle | None:
+        """Return the next frame that need not wait any longer."""
+        ready = list(takewhile(lambda bundle: self._settle(bundle, now_s), self._waiting))
+        if self.skip_incomplete and not all(bundle.missing for bundle in ready):
+            while ready[0].missing:
+                self._drop(ready.pop(0))
+        while len(ready) > self.queue:
+            worst = min(ready[:-1], key=lambda bundle: not bundle.missing)
+            ready.remove(worst)
+            self._drop(worst)
+        if not ready:
+            return None
+        self._remove(ready[0])
+        return ready[0]
+
+    def offset_s(self, name: str) -> float | None:
+        """Return an input's newest stamp less that of the frame that came nearest in time."""
+        newest = self.sources[name].newest
+        if newest is None or not self._gone:
+            return None
+        stamp_ns, _ = min(self._gone, key=lambda frame: abs(frame[1] - newest[1]))
+        return (newest[0] - stamp_ns) / 1e9
+
+    def _attach(self, bundle: Bundle, name: str, message: bytes, now_s: float) -> None:
+        bundle.parts[name] = message
+        self.sources[name].silent, self.sources[name].answered_s = False, now_s
+        for earlier in takewhile(lambda other: other is not bundle, self._waiting):
+            earlier.parts.setdefault(name, None)  # inputs come in order: this one was passed over
+
+    def _settle(self, bundle: Bundle, now_s: float) -> bool:
+        missing = []
+        for name, source in self.sources.items():
+            if not source.expected or bundle.parts.get(name) is not None:
+                continue
+            if source.covers and source.covers(bundle.stamp_ns):
+                source.silent = False
+                bundle.parts[name] = b''
+                continue
+            if source.covers and source.silent:
+                recent = self._stamps_since(now_s - self.wait_s)
+                source.silent = not (recent and source.covers(recent[0]))
+            if name not in bundle.parts and not source.silent:
+                since_s = min(source.answered_s, bundle.arrival_s + (PATIENCE - 1) * self.wait_s)
+                if now_s < max(bundle.arrival_s, since_s) + self.wait_s:
+                    return False
+                source.silent = True
+            bundle.parts[name] = None
+            missing.append(name)
+        bundle.missing = missing
+        return True
+
+    def _stamps_since(self, since_s: float) -> list[int]:
+        return [stamp for stamp, arrival_s in self._gone if arrival_s >= since_s]
+
+    def _remove(self, bundle: Bundle) -> None:
+        self._waiting.remove(bundle)
+        self._gone.append((bundle.stamp_ns, bundle.arrival_s))
+
+    def _drop(self, bundle: Bundle) -> None:
+        self._remove(bundle)
+        self.dropped += 1

@@ -1,0 +1,124 @@
+"""Messages as serialized bytes. Typed rclpy messages copy and check each array; these are views."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rosbags.typesys import Stores, get_typestore
+
+from pedtrack_ros.core.errors import InputError
+
+# The types used here are the same in Humble and in Jazzy.
+_STORE = get_typestore(Stores.ROS2_HUMBLE)
+_POINT_TYPES = {1: 'i1', 2: 'u1', 3: 'i2', 4: 'u2', 5: 'i4', 6: 'u4', 7: 'f4', 8: 'f8'}
+_POINT_CODES = {np.dtype(name): code for code, name in _POINT_TYPES.items()}
+
+
+@dataclass(frozen=True)
+class Header:
+    """When and in which frame."""
+
+    stamp_ns: int
+    frame_id: str
+
+    def message(self) -> Any:
+        """Return the std_msgs/Header."""
+        stamp = make('builtin_interfaces/Time', *divmod(self.stamp_ns, 10**9))
+        return make('std_msgs/Header', stamp, self.frame_id)
+
+
+def make(kind: str, *fields: Any, **named: Any) -> Any:
+    """Return a message of a type such as 'sensor_msgs/Image'."""
+    return _STORE.types[kind.replace('/', '/msg/')](*fields, **named)
+
+
+def encode(message: Any) -> bytes:
+    """Return what a publisher sends."""
+    return bytes(_STORE.serialize_cdr(message, message.__msgtype__))
+
+
+def decode(raw: bytes, kind: str) -> Any:
+    """Return the message in what a raw subscription received. Its arrays are views of `raw`."""
+    try:
+        return _STORE.deserialize_cdr(raw, kind.replace('/', '/msg/'))
+    except Exception as error:  # the generated readers fail in many ways, by version
+        raise InputError(f'a damaged {kind} message of {len(raw)} bytes ({error})') from None
+
+
+def stamp_of(raw: bytes) -> int:
+    """Return the stamp of a message that starts with a header, without reading the rest."""
+    seconds, nanoseconds = struct.unpack_from('<iI' if raw[1] & 1 else '>iI', raw, 4)
+    return seconds * 10**9 + nanoseconds
+
+
+def image_message(header: Header, pixels: np.ndarray, encoding: str = '') -> Any:
+    """Return a sensor_msgs/Image; without an encoding, the pixels are BGR or grey."""
+    height, width = pixels.shape[:2]
+    data = np.ascontiguousarray(pixels).reshape(-1).view(np.uint8)
+    encoding = encoding or ('bgr8' if pixels.ndim == 3 else 'mono8')
+    step = len(data) // max(height, 1)
+    return make('sensor_msgs/Image', header.message(), height, width, encoding, 0, step, data)
+
+
+def cloud_message(header: Header, table: np.ndarray, height: int = 1) -> Any:
+    """Return a sensor_msgs/PointCloud2 with a point for each row and a field for each column."""
+    fields = [
+        make('sensor_msgs/PointField', name, at, _POINT_CODES[kind.base], int(np.prod(kind.shape)))
+        for name, (kind, at, *_) in (table.dtype.fields or {}).items()
+    ]
+    data = np.frombuffer(table.tobytes(), np.uint8)
+    layout = (False, table.dtype.itemsize, len(data))
+    return make(
+        'sensor_msgs/PointCloud2', header.message(), height, len(table), fields, *layout, data, True
+    )
+
+
+def table_of(cloud: Any) -> np.ndarray:
+    """Return the points (N,) of a PointCloud2, with its fields as columns."""
+    order = '>' if cloud.is_bigendian else '<'
+    try:
+        formats = [
+            np.dtype((order + _POINT_TYPES[field.datatype], () if field.count < 2 else field.count))
+            for field in cloud.fields
+        ]
+        layout = {
+            'names': [field.name for field in cloud.fields],
+            'formats': formats,
+            'offsets': [field.offset for field in cloud.fields],
+            'itemsize': cloud.point_step,
+        }
+        shape = (cloud.height, cloud.width)
+        strides = (cloud.row_step or cloud.width * cloud.point_step, cloud.point_step)
+        kind = np.dtype(layout)  # type: ignore[call-overload]
+        if not cloud.height * cloud.width:
+            return np.zeros(0, kind)
+        return np.ndarray(shape, kind, cloud.data, strides=strides).reshape(-1)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f'a point cloud of {cloud.width}x{cloud.height} points of {cloud.point_step} bytes '
+            f'does not fit its fields or its {len(cloud.data)} bytes of data'
+        ) from None
+
+
+def encode_record(header: Header, values: Mapping[str, Any]) -> bytes:
+    """Return a one-point cloud with a float64 field for each value that is not None or empty.
+
+    Standard messages round to float32 or to a quaternion. A record loses nothing, which is why
+    the nodes give the very tracks of the single process.
+    """
+    flat = {name: np.ravel(value) for name, value in values.items() if value is not None}
+    flat = {name: value for name, value in flat.items() if value.size}
+    row = np.zeros(1, [(name, 'f8', value.shape) for name, value in flat.items()])
+    for name, value in flat.items():
+        row[name] = value
+    return encode(cloud_message(header, row))
+
+
+def decode_record(raw: bytes | None) -> dict[str, np.ndarray]:
+    """Return the values of a record, each flat; nothing if there was no message."""
+    if raw is None:
+        return {}
+    row = table_of(decode(raw, 'sensor_msgs/PointCloud2'))
+    return {name: row[name].astype(float).ravel() for name in row.dtype.names or ()}
