@@ -15,51 +15,60 @@ from pedtrack_ros.appearance.shape import (
     GRID_LEFT,
     GRID_ROWS,
     GRID_TOP,
-    ShapeModel,
 )
 from pedtrack_ros.core.jit import kernel
-from pedtrack_ros.core.records import ORIENTATIONS
 
 # Tuned for silhouette overlap on COCO outlines; lengths are in body heights.
 _SPACINGS = np.array([0.02, 0.014, 0.009])  # between the samples on a normal, in each round
-_EDGE_WEIGHT = 2.0  # log probability of a border on an edge, against far from any
-_REGION_WEIGHT = 0.7  # for each cell's log odds that a border takes in
-_BORDER_SD = 0.012  # what even a sharp border leaves open
-_PLACEMENT_SD = np.array([0.02, 0.012, 0.015, 0.03])  # u, v, height, lean in radians
+_EDGE_WEIGHT = 7.0  # log probability of a border on an edge, against far from any
+_REGION_WEIGHT = 1.9  # for each cell's log odds that a border takes in
+_BORDER_SD = 0.005  # what even a sharp border leaves open
+_SIDE_SD = 0.02  # of each side of a given box
+_PLACEMENT_SD = np.array([0.035, 0.015, 0.015, 0.05])  # u, v, height, lean in radians
 
 _SIDE = 4  # samples on each side of the outline
 _POSE = 4  # unknowns of the placement, which come before the coefficients
 
 
 def refine_outline(
-    model: ShapeModel,
-    cluster: int,
+    mean: np.ndarray,
+    modes: np.ndarray,
+    bound: float,
     coefficients: np.ndarray,
     width: float,
-    width_sd: float,
     placement: np.ndarray,
     distance: np.ndarray,
     step: float,
     occluders: np.ndarray,
     evidence: np.ndarray,
-) -> np.ndarray:
-    """Move the coefficients (M,) in place from their expected values; return the placement (4,).
+    stretch: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients (m,) and the placement (4,), starting from the expected ones.
 
-    The width is that of the person's box in body heights, or 0 if it is not known.
+    The width is that of the person's box in body heights, or 0 if it is not known. The evidence
+    comes from `region_evidence`, with the same placement and stretch.
     """
-    used, bound = model.used_modes[cluster], float(model.bounds[cluster])
-    basis = _basis(model.means[cluster], model.modes[cluster, :used], _PLACEMENT_SD)
-    expected = np.zeros(_POSE + used, np.float32)
-    expected[_POSE:] = coefficients[:used]
-    state, mean = expected.copy(), model.means[cluster]
-    view = placement, distance, step, occluders, evidence
+    basis = _basis(mean, modes, _PLACEMENT_SD)
+    expected = np.zeros(len(basis), np.float32)
+    expected[_POSE:] = coefficients
+    state = expected.copy()
+    view = placement, distance, step, occluders, evidence, stretch
     for spacing in _SPACINGS:
         borders = _find_borders(
             mean, basis, state, *view, spacing, _EDGE_WEIGHT, _REGION_WEIGHT, _BORDER_SD
         )
-        _solve(mean, basis, borders, width, width_sd, expected, bound, state)
-    coefficients[:used] = state[_POSE:]
-    return _moved(placement, state, _PLACEMENT_SD)
+        _solve(mean, basis, borders, width, _SIDE_SD, expected, bound, state)
+    return state[_POSE:], _moved(placement, state, _PLACEMENT_SD)
+
+
+@kernel
+def _deform(mean: np.ndarray, basis: np.ndarray, state: np.ndarray) -> np.ndarray:
+    outline = mean.copy()
+    flat, flat_basis = outline.reshape(-1), basis.reshape(len(basis), -1)
+    for m in range(len(state)):
+        for i in range(len(flat)):
+            flat[i] += state[m] * flat_basis[m, i]
+    return outline
 
 
 @kernel
@@ -97,14 +106,14 @@ def _find_borders(
     step: float,
     occluders: np.ndarray,
     evidence: np.ndarray,
+    stretch: float,
     spacing: float,
     edge_weight: float,
     region_weight: float,
     border_sd: float,
 ) -> np.ndarray:
     """Return (P, 6): each point's x and y, its normal, and the border's offset and precision."""
-    outline = np.empty_like(mean)
-    chamfer.deform(mean, basis, state, outline)
+    outline = _deform(mean, basis, state)
     u, v, height, lean = placement[0] / step, placement[1] / step, placement[2] / step, placement[3]
     cos, sin = height * math.cos(lean), height * math.sin(lean)
     per_unit = edge_weight / chamfer.reach(height)
@@ -121,13 +130,12 @@ def _find_borders(
             continue
         if chamfer.hidden(x * step, y * step, occluders):
             continue
-        channel = int(chamfer.normal_bin(cos * tx - sin * ty, sin * tx + cos * ty) + 0.5)
-        channel &= ORIENTATIONS - 1
+        channel = chamfer.normal_channel(cos * tx - sin * ty, sin * tx + cos * ty)
         taken_in, total, first, second = 0.0, 0.0, 0.0, 0.0
         for s in range(-_SIDE, _SIDE + 1):
             bx, by = x0 + s * spacing * nx, y0 + s * spacing * ny
             row = min(max(int((by - GRID_TOP) / CELL), 0), GRID_ROWS - 1)
-            column = min(max(int((bx - GRID_LEFT) / CELL), 0), GRID_COLUMNS - 1)
+            column = min(max(int((bx / stretch - GRID_LEFT) / CELL), 0), GRID_COLUMNS - 1)
             here = evidence[row, column] * region_weight * spacing / CELL
             row = min(max(int(v + sin * bx + cos * by), 0), rows - 1)
             column = min(max(int(u + cos * bx - sin * by), 0), columns - 1)
@@ -147,7 +155,7 @@ def _solve(
     basis: np.ndarray,
     borders: np.ndarray,
     width: float,
-    width_sd: float,
+    side_sd: float,
     expected: np.ndarray,
     bound: float,
     state: np.ndarray,
@@ -169,8 +177,8 @@ def _solve(
     if width > 0:
         for column, i, side in ((points, left, -width / 2), (points + 1, right, width / 2)):
             for m in range(unknowns):
-                system[m, column] = basis[m, i, 0] * 2 / width_sd
-            system[unknowns, column] = (side - mean[i, 0]) * 2 / width_sd
+                system[m, column] = basis[m, i, 0] / side_sd
+            system[unknowns, column] = (side - mean[i, 0]) / side_sd
     _ridge(system, expected, state)
     length = 1e-9
     for m in range(_POSE, unknowns):

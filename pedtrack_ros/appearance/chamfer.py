@@ -1,6 +1,7 @@
 """How far an outline lies from image edges of its own orientation."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,15 @@ from pedtrack_ros.core.records import ORIENTATIONS, EdgeDistance
 
 NO_OCCLUDERS = np.zeros((0, 4))
 NEUTRAL_DISTANCE = 0.7  # about what street clutter scores; stands in for points that are hidden
-POINT_STRIDE = 2  # neighbouring points see the same edge, so every second one is enough
+_POINT_STRIDE = 2  # neighbouring points see the same edge, so every second one is enough
 _LEAST_POINTS = 8  # with fewer in view, the distance tends to NEUTRAL_DISTANCE
 
 # Distances count up to a share of the body's height, which makes sizes comparable.
 _REACH_OF_HEIGHT = 0.05
 _LEAST_REACH = 2.5 * EdgeDistance.UNITS_PER_PIXEL  # below this, pixel rounding is all that is left
 _UNITS, _TRUNCATION = EdgeDistance.UNITS_PER_PIXEL, EdgeDistance.TRUNCATION
-_BINS_PER_RAD = ORIENTATIONS / math.pi
+# The slopes at which one orientation channel ends and the next begins.
+_NEAR_AXIS, _NEAR_DIAGONAL = np.tan(np.radians([11.25, 33.75])).astype(np.float32)
 
 
 def chamfer_distances(
@@ -35,10 +37,11 @@ def chamfer_distances(
     """
     if len(coefficients) not in (1, len(placements)) or coefficients.shape[1] > model.mode_count:
         raise ValueError(f'{coefficients.shape} coefficients for {len(placements)} placements')
-    return _distances(
-        model.means[cluster],
-        model.modes[cluster],
-        np.array(coefficients, np.float32, order='C'),
+    modes = model.modes[cluster, : coefficients.shape[1]].reshape(-1, 2 * model.points)
+    outlines = modes.T @ coefficients.T.astype(np.float32)
+    outlines += model.means[cluster].reshape(-1, 1)
+    return outline_distances(
+        outlines.reshape(model.points, 2, len(coefficients)),
         np.array(placements, float, order='C'),
         read_only(edges.distance),
         float(edges.step),
@@ -65,13 +68,18 @@ def reach(height_map_px: float) -> float:
 
 
 @kernel
-def normal_bin(tangent_x: float, tangent_y: float) -> float:
-    """Return the orientation channel of a tangent's normal, unrounded, good to 0.02 channels."""
+def normal_channel(tangent_x: Any, tangent_y: Any) -> Any:
+    """Return the orientation channel nearest to a tangent's normal."""
     across, along = abs(tangent_x), abs(tangent_y)
-    ratio = min(across, along) / (max(across, along) + 1e-12)
-    angle = ratio * (math.pi / 4 + 0.273 * (1 - ratio)) * _BINS_PER_RAD
-    angle = angle if across < along else ORIENTATIONS / 2 - angle
-    return ORIENTATIONS - angle if tangent_x * tangent_y > 0 else angle
+    half = np.float32(0.5)  # signs, since comparisons compile to branches that cannot be foreseen
+    channel = (
+        np.float32(2)
+        + np.copysign(half, across - _NEAR_AXIS * along)
+        + np.copysign(half, across - _NEAR_DIAGONAL * along)
+        + np.copysign(half, _NEAR_DIAGONAL * across - along)
+        + np.copysign(half, _NEAR_AXIS * across - along)
+    )
+    return np.int32(np.copysign(channel, -tangent_x * tangent_y)) & (ORIENTATIONS - 1)
 
 
 @kernel
@@ -85,71 +93,69 @@ def hidden(u: float, v: float, occluders: np.ndarray) -> bool:
 
 
 @kernel
-def deform(mean: np.ndarray, modes: np.ndarray, weights: np.ndarray, outline: np.ndarray) -> None:
-    """Fill the outline (P, 2) with the mean plus the first modes, weighted."""
-    flat, flat_mean = outline.reshape(-1), mean.reshape(-1)
-    flat_modes = modes.reshape(len(modes), -1)
-    for i in range(len(flat)):
-        flat[i] = flat_mean[i]
-    for m in range(len(weights)):
-        for i in range(len(flat)):
-            flat[i] += weights[m] * flat_modes[m, i]
-
-
-@kernel
-def oriented_points(outline: np.ndarray, points: np.ndarray) -> None:
-    """Fill points (3, P // POINT_STRIDE) with x, y and orientation channel along an outline."""
-    for j in range(points.shape[1]):
-        i = j * POINT_STRIDE
-        after = i + 1 if i + 1 < len(outline) else 0
-        points[0, j], points[1, j] = outline[i, 0], outline[i, 1]
-        points[2, j] = normal_bin(
-            outline[after, 0] - outline[i - 1, 0], outline[after, 1] - outline[i - 1, 1]
-        )
-
-
-@kernel
-def mean_distance(
-    points: np.ndarray,
-    placement: np.ndarray,
-    distance: np.ndarray,
-    step: float,
-    occluders: np.ndarray,
-) -> float:
-    """Return the chamfer distance of `oriented_points` at one placement."""
-    rows, columns = distance.shape[:2]
-    u, v, height, lean = placement[0] / step, placement[1] / step, placement[2] / step, placement[3]
-    cos, sin = (height * math.cos(lean), height * math.sin(lean)) if lean else (height, 0.0)
-    turn = lean * _BINS_PER_RAD + 8 * ORIENTATIONS + 0.5  # positive, so that int() rounds
-    limit = reach(height)
-    total, seen = 0.0, 0
-    for j in range(points.shape[1]):
-        x = u + cos * points[0, j] - sin * points[1, j]
-        y = v + sin * points[0, j] + cos * points[1, j]
-        if 0 <= x < columns and 0 <= y < rows and not hidden(x * step, y * step, occluders):
-            channel = int(points[2, j] + turn) & (ORIENTATIONS - 1)
-            total += min(distance[np.uint32(y), np.uint32(x), channel], limit)
-            seen += 1
-    missing = max(_LEAST_POINTS - seen, 0)
-    return (total / limit + missing * NEUTRAL_DISTANCE) / (seen + missing)
-
-
-@kernel
-def _distances(
-    mean: np.ndarray,
-    modes: np.ndarray,
-    coefficients: np.ndarray,
+def outline_distances(
+    outlines: np.ndarray,
     placements: np.ndarray,
     distance: np.ndarray,
     step: float,
     occluders: np.ndarray,
 ) -> np.ndarray:
-    outline = np.empty_like(mean)
-    points = np.empty((3, len(mean) // POINT_STRIDE), np.float32)
-    distances = np.empty(len(placements))
-    for n in range(len(placements)):
-        if n < len(coefficients):
-            deform(mean, modes, coefficients[n], outline)
-            oriented_points(outline, points)
-        distances[n] = mean_distance(points, placements[n], distance, step, occluders)
+    """Return the distances (N,) of outlines (P, 2, N or 1). Inner loops run along N, as vectors."""
+    count = len(placements)
+    rows, columns = np.float32(distance.shape[0]), np.float32(distance.shape[1])
+    stride, flat = np.int32(distance.shape[1]), distance.reshape(-1)
+    u, v, cos, sin, limit, total, seen, x, y, tx, ty = np.zeros((11, count), np.float32)
+    index, found = np.empty(count, np.int32), np.empty(count, np.uint8)
+    for n in range(count):
+        height, lean = placements[n, 2] / step, placements[n, 3]
+        u[n], v[n], limit[n] = placements[n, 0] / step, placements[n, 1] / step, reach(height)
+        cos[n] = height * math.cos(lean) if lean else height
+        sin[n] = height * math.sin(lean) if lean else 0.0
+    for i in range(0, len(outlines), _POINT_STRIDE):
+        _spread_point(outlines, i, x, y, tx, ty)
+        for n in range(count):
+            x[n], y[n] = cos[n] * x[n] - sin[n] * y[n], sin[n] * x[n] + cos[n] * y[n]
+        for n in range(count):
+            x[n], y[n] = x[n] + u[n], y[n] + v[n]
+        for n in range(count):
+            index[n] = normal_channel(
+                cos[n] * tx[n] - sin[n] * ty[n], sin[n] * tx[n] + cos[n] * ty[n]
+            )
+        for n in range(count):
+            inside = (x[n] >= 0) & (x[n] < columns) & (y[n] >= 0) & (y[n] < rows)
+            pixel = np.int32(y[n]) * stride + np.int32(x[n])
+            index[n] = np.int32(pixel * ORIENTATIONS + index[n]) if inside else np.int32(-1)
+        for b in range(len(occluders)):
+            left, top = np.float32(occluders[b, 0] / step), np.float32(occluders[b, 1] / step)
+            right, bottom = np.float32(occluders[b, 2] / step), np.float32(occluders[b, 3] / step)
+            for n in range(count):
+                behind = (x[n] >= left) & (x[n] <= right) & (y[n] >= top) & (y[n] <= bottom)
+                index[n] = np.int32(-1) if behind else index[n]
+        for n in range(count):
+            found[n] = flat[np.uint32(max(index[n], 0))]
+        for n in range(count):
+            counts = np.float32(index[n] >= 0)
+            total[n] += counts * min(np.float32(found[n]), limit[n])
+            seen[n] += counts
+    distances = np.empty(count)
+    for n in range(count):
+        missing = max(_LEAST_POINTS - seen[n], 0)
+        matched = total[n] / limit[n] if seen[n] else 0.0  # the limit of a NaN placement is NaN
+        distances[n] = (matched + missing * NEUTRAL_DISTANCE) / (seen[n] + missing)
     return distances
+
+
+@kernel
+def _spread_point(
+    outlines: np.ndarray, i: int, x: np.ndarray, y: np.ndarray, tx: np.ndarray, ty: np.ndarray
+) -> None:
+    """Fill in point i of each outline, and its tangent."""
+    before, after = (i or len(outlines)) - 1, (i + 1) % len(outlines)
+    for axis, point, tangent in ((0, x, tx), (1, y, ty)):
+        own, ahead, behind = outlines[i, axis], outlines[after, axis], outlines[before, axis]
+        if len(own) == 1:
+            point.fill(own[0])
+            tangent.fill(ahead[0] - behind[0])
+        else:
+            for n in range(len(own)):
+                point[n], tangent[n] = own[n], ahead[n] - behind[n]

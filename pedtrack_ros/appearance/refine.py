@@ -13,10 +13,13 @@ from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import ORIENTATIONS, Depth, EdgeDistance
 
 # Tuned for silhouette overlap on COCO outlines; benchmarks/silhouettes.py measures the result.
-_POSE_EDGE_WEIGHT = 12.0  # log probability of a pose for each unit of chamfer distance
+_POSE_EDGE_WEIGHT = 18.0  # log probability of a pose for each unit of chamfer distance
 _POSE_REGION_WEIGHT = 0.06  # and for each unit of log odds that its silhouette covers
 _WIDTH_SD = 0.04  # of a given width, in body heights
 _SHAPE_MEMORY = 0.5  # share of the last frame's deformation that is expected again
+# No walker is this wide. Someone who sits, or shows only their trunk, gets a stretched outline.
+_WIDEST = 0.62
+_STRETCH_PER_WIDTH = 5.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class ShapeFit:
     distance: float  # chamfer distance of the contour, 0 to 1
     contour: np.ndarray  # (P, 2) px, the likeliest
     mean_contour: np.ndarray  # (P, 2) px, averaged over the poses
+    stretch: float = 1.0  # how much wider than the model's shape the contours are
 
 
 def fit_shape(
@@ -52,22 +56,31 @@ def fit_shape(
     start[2] = max(start[2], 1.0)
     distance, step = chamfer.read_only(edges.distance), float(edges.step)
     width = width_px / start[2] if width_px else 0.0
-    prior = np.array(pose_prior, float).reshape(model.clusters)
-    expected = _expect(model.occupancy, model.widths, width, _WIDTH_SD, prior)
-    evidence = region_evidence(expected, start, boxes, image, depth)
-    view = start, distance, step, boxes, evidence
-    poses = _weigh_poses(
-        model.means, model.occupancy, prior, *view, _POSE_EDGE_WEIGHT, _POSE_REGION_WEIGHT
-    )
+    stretch = 1 + _STRETCH_PER_WIDTH * max(width - _WIDEST, 0.0)
+    means = _stretched(model.means, stretch)
+
+    poses = np.array(pose_prior, float).reshape(model.clusters)
+    _weigh_by_width(poses, model.widths, width / stretch, _WIDTH_SD)
+    evidence = region_evidence(_expect(model.occupancy, poses), start, stretch, boxes, image, depth)
+    apart = _distances(means, start, distance, step, boxes)
+    _weigh_by_image(poses, model.occupancy, evidence, apart, _POSE_EDGE_WEIGHT, _POSE_REGION_WEIGHT)
+
     cluster = int(poses.argmax())
+    used, bound = model.used_modes[cluster], float(model.bounds[cluster])
+    modes = _stretched(model.modes[cluster, :used], stretch)
     coefficients = np.zeros(model.mode_count, np.float32)
     if previous is not None and previous.cluster == cluster:
         coefficients += _SHAPE_MEMORY * previous.coefficients
-    refined = refine_outline(model, cluster, coefficients, width, _WIDTH_SD, *view)
-    contour, mean_contour, fit_distance = _outlines(
-        model.means, model.modes, poses, cluster, coefficients, refined, distance, step, boxes
+    view = distance, step, boxes
+    coefficients[:used], refined = refine_outline(
+        means[cluster], modes, bound, coefficients[:used], width, start, *view, evidence, stretch
     )
-    return ShapeFit(cluster, coefficients, refined, poses, fit_distance, contour, mean_contour)
+    outline = means[cluster] + (coefficients[:used] @ modes.reshape(used, -1)).reshape(-1, 2)
+    contour, mean_contour = _contours(outline, means, poses, cluster, refined)
+    fit_distance = float(_distances(outline[None], refined, *view)[0])
+    return ShapeFit(
+        cluster, coefficients, refined, poses, fit_distance, contour, mean_contour, stretch
+    )
 
 
 def warm_up(model: ShapeModel) -> None:
@@ -79,75 +92,75 @@ def warm_up(model: ShapeModel) -> None:
     chamfer.chamfer_distances(model, edges, 0, np.zeros((1, 0)), placement[None])
 
 
-@kernel
-def _expect(
-    occupancy: np.ndarray, widths: np.ndarray, width: float, width_sd: float, prior: np.ndarray
+def _stretched(points: np.ndarray, stretch: float) -> np.ndarray:
+    return points if stretch == 1 else points * np.array([stretch, 1], np.float32)
+
+
+def _distances(
+    outlines: np.ndarray,
+    placement: np.ndarray,
+    distance: np.ndarray,
+    step: float,
+    occluders: np.ndarray,
 ) -> np.ndarray:
-    """Weigh the prior, in place, by the width; return the occupancy that it then expects."""
-    total = 0.0
-    for k in range(len(prior)):
-        prior[k] += 1e-9
+    """Return the chamfer distances of outlines (N, P, 2) that share a placement."""
+    placements = placement[None].repeat(len(outlines), axis=0)
+    by_point = outlines.transpose(1, 2, 0).copy()
+    return chamfer.outline_distances(by_point, placements, distance, step, occluders)
+
+
+@kernel
+def _weigh_by_width(poses: np.ndarray, widths: np.ndarray, width: float, width_sd: float) -> None:
+    for k in range(len(poses)):
+        poses[k] += 1e-9
         if width > 0:  # heavy tails: a box may be cut, or hold a bag or a bicycle
             variance = widths[k, 1] ** 2 + width_sd**2
-            prior[k] /= (1 + (width - widths[k, 0]) ** 2 / (7 * variance)) ** 4
-        total += prior[k]
+            poses[k] /= (1 + (width - widths[k, 0]) ** 2 / (7 * variance)) ** 4
+    _normalise(poses)
+
+
+@kernel
+def _weigh_by_image(
+    poses: np.ndarray,
+    occupancy: np.ndarray,
+    evidence: np.ndarray,
+    distances: np.ndarray,
+    edge_weight: float,
+    region_weight: float,
+) -> None:
+    flat, flat_occupancy = evidence.reshape(-1), occupancy.reshape(len(poses), -1)
+    for k in range(len(poses)):
+        covered = np.float32(0)
+        for i in range(len(flat)):
+            covered += flat[i] * flat_occupancy[k, i]
+        poses[k] *= math.exp(region_weight * covered - edge_weight * distances[k])
+    _normalise(poses)
+
+
+@kernel
+def _normalise(weights: np.ndarray) -> None:
+    total = weights.sum()
+    for k in range(len(weights)):
+        weights[k] /= total
+
+
+@kernel
+def _expect(occupancy: np.ndarray, poses: np.ndarray) -> np.ndarray:
+    """Return how likely each cell is to lie in the silhouette."""
     expected = np.zeros(occupancy.shape[1:], np.float32)
-    flat, flat_occupancy = expected.reshape(-1), occupancy.reshape(len(prior), -1)
-    for k in range(len(prior)):
-        prior[k] /= total
-        weight = np.float32(prior[k])
+    flat, flat_occupancy = expected.reshape(-1), occupancy.reshape(len(poses), -1)
+    for k in range(len(poses)):
+        weight = np.float32(poses[k])
         for i in range(len(flat)):
             flat[i] += weight * flat_occupancy[k, i]
     return expected
 
 
 @kernel
-def _weigh_poses(
-    means: np.ndarray,
-    occupancy: np.ndarray,
-    prior: np.ndarray,
-    placement: np.ndarray,
-    distance: np.ndarray,
-    step: float,
-    occluders: np.ndarray,
-    evidence: np.ndarray,
-    edge_weight: float,
-    region_weight: float,
-) -> np.ndarray:
-    points = np.empty((3, means.shape[1] // chamfer.POINT_STRIDE), np.float32)
-    flat, flat_occupancy = evidence.reshape(-1), occupancy.reshape(len(prior), -1)
-    poses, best, total = np.empty(len(prior)), -np.inf, 0.0
-    for k in range(len(prior)):
-        covered = np.float32(0)
-        for i in range(len(flat)):
-            covered += flat[i] * flat_occupancy[k, i]
-        chamfer.oriented_points(means[k], points)
-        apart = chamfer.mean_distance(points, placement, distance, step, occluders)
-        poses[k] = region_weight * covered - edge_weight * apart
-        best = max(best, poses[k])
-    for k in range(len(prior)):
-        poses[k] = prior[k] * math.exp(poses[k] - best)
-        total += poses[k]
-    for k in range(len(prior)):
-        poses[k] /= total
-    return poses
-
-
-@kernel
-def _outlines(
-    means: np.ndarray,
-    modes: np.ndarray,
-    poses: np.ndarray,
-    cluster: int,
-    coefficients: np.ndarray,
-    placement: np.ndarray,
-    distance: np.ndarray,
-    step: float,
-    occluders: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the likeliest and the mean contour, and the former's chamfer distance."""
-    outline = np.empty_like(means[0])
-    chamfer.deform(means[cluster], modes[cluster], coefficients, outline)
+def _contours(
+    outline: np.ndarray, means: np.ndarray, poses: np.ndarray, cluster: int, placement: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the refined outline in pixels, and its average with the other poses' means."""
     cos, sin = placement[2] * math.cos(placement[3]), placement[2] * math.sin(placement[3])
     contour, mean_contour = np.empty((len(outline), 2)), np.zeros((len(outline), 2))
     for k in range(len(poses)):
@@ -159,7 +172,4 @@ def _outlines(
             mean_contour[i, 1] += poses[k] * v
             if k == cluster:
                 contour[i, 0], contour[i, 1] = u, v
-    points = np.empty((3, len(outline) // chamfer.POINT_STRIDE), np.float32)
-    chamfer.oriented_points(outline, points)
-    apart = chamfer.mean_distance(points, placement, distance, step, occluders)
-    return contour, mean_contour, apart
+    return contour, mean_contour

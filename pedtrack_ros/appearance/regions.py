@@ -15,13 +15,14 @@ from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import Depth
 
 # Tuned for silhouette overlap on COCO outlines; benchmarks/silhouettes.py measures the result.
-_COLOUR_FLOOR = 0.5  # cells added to each bin, so that a rare colour says little
-_OTHER_BANDS = 0.3  # weight of the colours seen at other heights of the body
+_COLOUR_FLOOR = 2.0  # cells added to each bin, so that a rare colour says little
+_CHROMA_BIN = 0.6  # grey levels, for each unit of the patch's mean tone
+_SURROUND = 4.0  # a cell in the silhouette counts as this many around it, where there are more
+_OTHER_BANDS = 1.0  # weight of the colours seen at other heights of the body
 _OFF_DEPTH = -1.5  # log odds of a cell that is clearly behind or before the person
 
 _BANDS = 4  # of rows: shirt and trousers differ, and so do wall and pavement
-_LUMA_BINS, _CHROMA_BINS = 12, 6
-_CHROMA_BIN_WIDTH = 14
+_LUMA_BINS, _CHROMA_BINS = 10, 7
 _BODY_DEPTH_M = 0.6  # how far limbs reach from the trunk, along the line of sight
 _DISPARITY_NOISE_PX = 0.7
 
@@ -29,6 +30,7 @@ _DISPARITY_NOISE_PX = 0.7
 def region_evidence(
     expected: np.ndarray,
     placement: np.ndarray,
+    stretch: float,
     occluders: np.ndarray,
     image: np.ndarray | None,
     depth: Depth | None,
@@ -36,15 +38,16 @@ def region_evidence(
     """Return log odds (GRID_ROWS, GRID_COLUMNS) for the person, given their expected occupancy."""
     evidence = np.zeros((GRID_ROWS, GRID_COLUMNS), np.float32)
     if depth is not None:
-        to_map = _pixel_from_cell(placement, depth.step)
+        to_map = _pixel_from_cell(placement, stretch, depth.step)
         disparity = _sample(depth.disparity, to_map, cv2.INTER_NEAREST)
         seen = _seen(to_map, depth.disparity.shape[:2], occluders / depth.step)
         _add_depth(disparity, seen, expected, float(depth.focal_baseline), _OFF_DEPTH, evidence)
     if image is not None:
-        to_image = _pixel_from_cell(placement, 1)
+        to_image = _pixel_from_cell(placement, stretch, 1)
         patch = _sample(image, to_image, cv2.INTER_LINEAR).reshape(GRID_ROWS, GRID_COLUMNS, -1)
         seen = _seen(to_image, image.shape[:2], occluders)
-        _add_colour(patch, seen, expected, _COLOUR_FLOOR, _OTHER_BANDS, evidence)
+        bins = _colour_bins(patch, seen, _CHROMA_BIN)
+        _add_colour(bins, seen, expected, _COLOUR_FLOOR, _OTHER_BANDS, _SURROUND, evidence)
     return evidence
 
 
@@ -54,14 +57,14 @@ def _sample(source: np.ndarray, pixel_from_cell: np.ndarray, interpolation: int)
 
 
 @kernel
-def _pixel_from_cell(placement: np.ndarray, step: int) -> np.ndarray:
+def _pixel_from_cell(placement: np.ndarray, stretch: float, step: int) -> np.ndarray:
     """Return the affine map (2, 3) from a cell's index to a pixel's index."""
     height = placement[2] / step
     cos, sin = height * math.cos(placement[3]), height * math.sin(placement[3])
-    x, y = GRID_LEFT + CELL / 2, GRID_TOP + CELL / 2
+    x, y = (GRID_LEFT + CELL / 2) * stretch, GRID_TOP + CELL / 2
     affine = np.empty((2, 3))
-    affine[0, 0], affine[0, 1] = cos * CELL, -sin * CELL
-    affine[1, 0], affine[1, 1] = sin * CELL, cos * CELL
+    affine[0, 0], affine[0, 1] = cos * CELL * stretch, -sin * CELL
+    affine[1, 0], affine[1, 1] = sin * CELL * stretch, cos * CELL
     affine[0, 2] = placement[0] / step + cos * x - sin * y - 0.5
     affine[1, 2] = placement[1] / step + sin * x + cos * y - 0.5
     return affine
@@ -114,38 +117,49 @@ def _add_depth(
 
 
 @kernel
-def _colour_bin(blue: int, green: int, red: int) -> int:
-    # The square root spends more bins on dark tones, where most clothes are.
-    luma = int(math.sqrt((blue + 2 * green + red) / 1024) * _LUMA_BINS)
-    middle = (_CHROMA_BINS // 2 + 0.5) * _CHROMA_BIN_WIDTH  # grey lies in the middle of a bin
-    warm = min(max(int((red - green + middle) / _CHROMA_BIN_WIDTH), 0), _CHROMA_BINS - 1)
-    cold = min(max(int((blue - green + middle) / _CHROMA_BIN_WIDTH), 0), _CHROMA_BINS - 1)
-    return (luma * _CHROMA_BINS + warm) * _CHROMA_BINS + cold
+def _colour_bins(patch: np.ndarray, seen: np.ndarray, chroma_bin: float) -> np.ndarray:
+    """Return each cell's colour bin. Bins follow the patch's contrast, so that shade is no loss."""
+    green, red = (1, 2) if patch.shape[2] >= 3 else (0, 0)
+    pixels, flat_seen = patch.reshape(-1, patch.shape[2]), seen.reshape(-1)
+    luma = np.empty(len(pixels), np.float32)
+    count, total, squares = np.float32(1e-3), np.float32(0), np.float32(0)
+    for i in range(len(pixels)):
+        # The root spends more bins on dark tones, where most clothes are.
+        luma[i] = np.sqrt(np.float32(pixels[i, 0] + 2 * pixels[i, green] + pixels[i, red]))
+        weight = np.float32(flat_seen[i])
+        count += weight
+        total += weight * luma[i]
+        squares += weight * luma[i] * luma[i]
+    mean = total / count
+    per_luma = _LUMA_BINS / (4.5 * math.sqrt(max(squares / count - mean * mean, 0.3)))
+    per_chroma = 1 / (chroma_bin * (mean + 1))
+    bins = np.empty(len(pixels), np.uint16)
+    for i in range(len(pixels)):
+        tone = min(max((luma[i] - mean) * per_luma + _LUMA_BINS / 2, 0), _LUMA_BINS - 1)
+        warm = (np.float32(pixels[i, red]) - pixels[i, green]) * per_chroma + _CHROMA_BINS / 2
+        cold = (np.float32(pixels[i, 0]) - pixels[i, green]) * per_chroma + _CHROMA_BINS / 2
+        warm, cold = min(max(warm, 0), _CHROMA_BINS - 1), min(max(cold, 0), _CHROMA_BINS - 1)
+        bins[i] = (int(tone) * _CHROMA_BINS + int(warm)) * _CHROMA_BINS + int(cold)
+    return bins.reshape(seen.shape)
 
 
 @kernel
 def _add_colour(
-    patch: np.ndarray,
+    bins: np.ndarray,
     seen: np.ndarray,
     expected: np.ndarray,
     floor: float,
     other_bands: float,
+    surround: float,
     evidence: np.ndarray,
 ) -> None:
     """Add how much more often each cell's colour lies in the silhouette than outside it."""
     counts = np.zeros((_BANDS + 1, _LUMA_BINS * _CHROMA_BINS**2, 2), np.float32)
-    bins = np.empty((GRID_ROWS, GRID_COLUMNS), np.uint16)
-    green, red = (1, 2) if patch.shape[2] >= 3 else (0, 0)
     for row in range(GRID_ROWS):
         band = row * _BANDS // GRID_ROWS
         for column in range(GRID_COLUMNS):
             if seen[row, column]:
-                b = _colour_bin(
-                    np.int64(patch[row, column, 0]),
-                    np.int64(patch[row, column, green]),
-                    np.int64(patch[row, column, red]),
-                )
-                bins[row, column] = b
+                b = bins[row, column]
                 inside = expected[row, column] if evidence[row, column] == 0 else np.float32(0)
                 counts[band, b, 0] += inside
                 counts[band, b, 1] += 1 - inside
@@ -156,7 +170,7 @@ def _add_colour(
         for column in range(GRID_COLUMNS):
             if seen[row, column]:
                 b = bins[row, column]
-                person = counts[band, b, 0] + other_bands * counts[_BANDS, b, 0] + floor
-                around = counts[band, b, 1] + other_bands * counts[_BANDS, b, 1] + floor
-                # A bounded stand-in for the logarithm; the surround has about 3 times the cells.
-                evidence[row, column] += 2 * (3 * person - around) / (3 * person + around)
+                person = surround * (counts[band, b, 0] + other_bands * counts[_BANDS, b, 0])
+                around = counts[band, b, 1] + other_bands * counts[_BANDS, b, 1]
+                # A bounded stand-in for the logarithm of their ratio.
+                evidence[row, column] += 2 * (person - around) / (person + around + floor)

@@ -11,6 +11,7 @@ CONTROL_POINTS = 40
 # The head and the two feet are pinned to these points; the rest spread out between them.
 _FOOT_POINTS = (18, 30)
 _SAMPLES = 4 * POINTS
+_ARM_GAP, _HANDS = 13, 160  # in a mask 256 px tall: the widest slit, and how far down arms reach
 
 # A whole, upright person, as seen in street masks. Lengths are in body heights.
 _ASPECT = (0.18, 0.75)
@@ -48,7 +49,7 @@ def trace(mask: np.ndarray) -> np.ndarray:
     right, left = sorted((np.argmax(y + 0.7 * x), np.argmax(y - 0.7 * x)))
     closed = np.vstack([border, border[:1]])
     parts = closed[: right + 1], closed[right : left + 1], closed[left:]
-    counts = np.diff((0, *_FOOT_POINTS, POINTS)) * _SAMPLES // POINTS
+    counts = (np.diff((0, *_FOOT_POINTS, POINTS)) * _SAMPLES // POINTS).tolist()
     samples = [_centripetal_samples(*pair) for pair in zip(parts, counts, strict=True)]
     return _spline_fit() @ np.vstack(samples)
 
@@ -63,7 +64,12 @@ def _border(mask: np.ndarray) -> np.ndarray:
     height, width = mask.shape
     zoom = 256 / height  # borders run through pixel centres, which would thin a small mask
     large = cv2.resize(mask * np.uint8(255), (max(round(width * zoom), 1), 256)) > 127
-    borders = cv2.findContours(large.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    large = np.pad(large.astype(np.uint8), ((0, 0), (_ARM_GAP, _ARM_GAP)))
+    # A slit between arm and trunk would take the points that belong to the rest of that side.
+    large[:_HANDS] = cv2.morphologyEx(
+        large[:_HANDS], cv2.MORPH_CLOSE, np.ones((1, _ARM_GAP), np.uint8)
+    )
+    borders = cv2.findContours(large, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
     border = max(borders, key=cv2.contourArea)[::-1, 0] + 0.5
     return (border - (large.shape[1] / 2, 256)) / 255 + (0, 0.5 / 255)
 
