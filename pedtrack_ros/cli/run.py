@@ -47,11 +47,11 @@ def main(args: argparse.Namespace) -> int:
             started_s, started_cpu_s = time.perf_counter(), time.process_time()
             for frame in options.with_progress(recording):
                 tracks = pipeline.process(frame)
-                writer.write(frame.index, tracks)
+                writer.write(frame.index, tracks, frame.camera)
                 ego[tracks.ego] += 1
                 approximate |= not frame.camera.calibrated
                 if video:
-                    video.write(annotate(pipeline.frame, tracks))
+                    video.write(annotate(pipeline.frame or frame, tracks))
         complete = True
     finally:
         summary = writer.close(

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 WAIT_NS = 1_000_000_000  # how much later than an image its partner and odometry may be recorded
 MAX_WAITING = 32  # images of one topic; bounds the memory
+MAX_OTHERS = 10_000  # small messages of one topic, while no image comes
 RATE_SAMPLE = 30  # stamps
 
 
@@ -146,7 +147,7 @@ class BagRecording(Recording):
             *topics.tf,
             *self._first_infos,
         }
-        waiting: dict[str, deque[_Message]] = defaultdict(deque)
+        waiting: dict[str, deque[_Message]] = defaultdict(lambda: deque(maxlen=MAX_OTHERS))
         partners = waiting[topics.right or topics.depth]
         lefts: deque[tuple[int, _Message]] = deque()
         index = -1

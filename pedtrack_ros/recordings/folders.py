@@ -1,9 +1,8 @@
 """Recordings that are folders of pictures: KITTI, MOTChallenge or plain."""
 
 import logging
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,135 +14,15 @@ from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings import kitti
 from pedtrack_ros.recordings.calibration_files import (
     Calibration,
-    find_calibration,
     read_calibration,
 )
 from pedtrack_ros.recordings.images import read_image
+from pedtrack_ros.recordings.layout import Layout, seqinfo_number
 from pedtrack_ros.recordings.poses import configured_mounting
 from pedtrack_ros.recordings.recording import FPS_LIMITS, USUAL_FPS, Recording, rate_of, size_of
 from pedtrack_ros.recordings.rows import MAX_FRAME
-from pedtrack_ros.recordings.text import read_text
 
 log = logging.getLogger(__name__)
-
-IMAGE_SUFFIXES = ('.jpg', '.jpeg', '.png', '.bmp', '.pgm', '.ppm', '.tif', '.tiff', '.webp')
-_PAIRS = (
-    ('image_02', 'image_03'),
-    ('image_2', 'image_3'),
-    ('image_00', 'image_01'),
-    ('image_0', 'image_1'),
-    ('left', 'right'),
-)
-
-
-def files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    """Return a folder's visible files with such endings, in natural order: 2 before 10."""
-    if not folder.is_dir():
-        return []
-    files = [
-        file
-        for file in folder.iterdir()
-        if file.name.lower().endswith(suffixes) and file.name[0] != '.' and not file.is_dir()
-    ]
-
-    def order(file: Path) -> tuple[list[int | str], str]:
-        parts = re.split(r'(\d+)', file.stem.lower())
-        return [int(part) if i % 2 else part for i, part in enumerate(parts)], file.name
-
-    return sorted(files, key=order)
-
-
-def read_seqinfo(folder: Path) -> dict[str, str]:
-    """Return the entries of a MOT folder's seqinfo.ini by lower-case name; none without it."""
-    path = folder / 'seqinfo.ini'
-    text = read_text(path) if path.is_file() else ''
-    found = re.findall(r'^[ \t]*(\w+)[ \t]*[=:][ \t]*"?([^"\n;#]*)', text, re.MULTILINE)
-    return {name.lower(): value.strip() for name, value in found}
-
-
-def seqinfo_number(folder: Path, name: str, limits: tuple[float, float]) -> float | None:
-    """Return a number in seqinfo.ini, if it is there."""
-    text = read_seqinfo(folder).get(name.lower())
-    if text is None:
-        return None
-    value = float(text.replace(',', '.')) if re.fullmatch(r'\d+([.,]\d*)?', text) else np.nan
-    if not limits[0] <= value <= limits[1]:
-        raise InputError(
-            f'{folder / "seqinfo.ini"}: {name} must be from {limits[0]} to {limits[1]}: {text!r}'
-        )
-    return value
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where the parts of a recording lie. Pictures are by frame index."""
-
-    kind: str
-    left: dict[int, Path]
-    right: dict[int, Path]
-    calibration: Path | None
-    stamps: Path | None = None
-    oxts: Path | None = None
-    kitti_camera: int = 2
-
-
-def _existing(*paths: Path) -> Path | None:
-    return next((path for path in paths if path.exists()), None)
-
-
-def _pictures(folder: Path) -> list[Path]:
-    return files_in(folder / 'data', IMAGE_SUFFIXES) or files_in(folder, IMAGE_SUFFIXES)
-
-
-def _by_number(files: list[Path]) -> dict[int, Path] | None:
-    """Return the files by the frame numbers that name them, if they are so named."""
-    named = {int(file.stem): file for file in files if file.stem.isdecimal()}
-    return named if len(named) == len(files) and max(named, default=0) <= MAX_FRAME else None
-
-
-def _pair(left: list[Path], right: list[Path]) -> tuple[dict[int, Path], dict[int, Path]]:
-    lefts, rights = _by_number(left), _by_number(right)
-    if lefts is not None and rights is not None:
-        return lefts, rights
-    digits = {tuple(re.findall(r'\d+', file.stem)): file for file in right}
-    partners = [digits.get(tuple(re.findall(r'\d+', file.stem))) for file in left]
-    if right and (not any(partners) or len(digits) < len(right)):
-        if len(left) != len(right):
-            raise InputError(
-                f'{left[0].parent}: {len(left)} left and {len(right)} right images share no '
-                'numbers; give the two of a pair the same name'
-            )
-        partners = list(right)
-    return dict(enumerate(left)), {i: file for i, file in enumerate(partners) if file}
-
-
-def find_layout(folder: Path) -> Layout:
-    """Tell what kind of folder this is. One without pictures has an empty `left`."""
-    calibration = find_calibration(folder)
-    oxts = _existing(folder / 'oxts.txt', folder / 'oxts' / 'data')
-    stamps = _existing(folder / 'timestamps.txt', folder / 'times.txt')
-    for left_name, right_name in _PAIRS:
-        if files := _pictures(folder / left_name):
-            left, right = _pair(files, _pictures(folder / right_name))
-            stamps = _existing(folder / left_name / 'timestamps.txt') or stamps
-            kind = 'image folder' if left_name == 'left' else 'KITTI folder'
-            camera = 0 if left_name.endswith('0') else 2
-            return Layout(kind, left, right, calibration, stamps, oxts, camera)
-    whole = folder.resolve()
-    if whole.parent.name == 'image_02' and (files := _pictures(folder)):  # the tracking benchmark
-        root, name = whole.parent.parent, whole.name
-        left, right = _pair(files, _pictures(root / 'image_03' / name))
-        calibration = _existing(root / 'calib' / f'{name}.txt') or find_calibration(root)
-        oxts = _existing(root / 'oxts' / f'{name}.txt')
-        return Layout('KITTI folder', left, right, calibration, stamps, oxts)
-    seqinfo = read_seqinfo(folder)
-    if (files := _pictures(folder / seqinfo.get('imdir', 'img1'))) or seqinfo:
-        numbered = _by_number(files) or dict(enumerate(files))
-        first = min(1, min(numbered, default=1))
-        left = {number - first: file for number, file in numbered.items()}
-        return Layout('MOT folder', left, {}, calibration, stamps)
-    left = dict(enumerate(_pictures(folder) or _pictures(folder / 'images')))
-    return Layout('image folder' if left else 'KITTI folder', left, {}, calibration, stamps, oxts)
 
 
 class FolderRecording(Recording):
@@ -163,11 +42,12 @@ class FolderRecording(Recording):
         self._fixed_from_camera = self._read_poses()
         self._given_fps = fps
         self.fps, origin = self._rate()
-        last = max(layout.left, default=-1)
-        if self._stamps_ns and not fps and last >= len(self._stamps_ns):
-            raise InputError(
-                f'{layout.stamps}: {len(self._stamps_ns)} stamps, but the images go on to frame '
-                f'{last}; add the rest, or give --fps'
+        if self._stamps_ns and not fps and max(layout.left, default=-1) >= len(self._stamps_ns):
+            log.warning(
+                '%s ends after %d stamps; later frames follow at %.4g Hz',
+                layout.stamps,
+                len(self._stamps_ns),
+                self.fps,
             )
         self.facts = {
             'kind': layout.kind,
@@ -262,7 +142,8 @@ class FolderRecording(Recording):
 
     def _stamp_ns(self, index: int) -> int:
         if self._stamps_ns and not self._given_fps:
-            return self._stamps_ns[index]
+            known = min(index, len(self._stamps_ns) - 1)
+            return self._stamps_ns[known] + round((index - known) * 1e9 / self.fps)
         return (self._stamps_ns[0] if self._stamps_ns else 0) + round(index * 1e9 / self.fps)
 
     def _camera_for(self, size: tuple[int, int]) -> Camera:

@@ -5,9 +5,9 @@ from pathlib import Path
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.recordings.calibration_files import find_calibration
-from pedtrack_ros.recordings.folders import (
+from pedtrack_ros.recordings.folders import FolderRecording
+from pedtrack_ros.recordings.layout import (
     IMAGE_SUFFIXES,
-    FolderRecording,
     Layout,
     files_in,
     find_layout,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pedtrack_ros.config import Config
+from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import BODY_FROM_OPTICAL, mounting
 from pedtrack_ros.core.transforms import TransformBuffer
 
@@ -52,10 +53,17 @@ class PoseSource:
         self._odometry_frames = parent, child
 
     def add_tf(self, msg: Any, static: bool) -> None:
-        """Take a tf2_msgs/TFMessage."""
+        """Take a tf2_msgs/TFMessage. One bad transform does not cost the others."""
+        faults = []
         for link in msg.transforms:
             pose = _pose(link.transform.translation, link.transform.rotation)
-            self._tf.add(link.header.frame_id, link.child_frame_id, stamp_of(link), pose, static)
+            frames = link.header.frame_id, link.child_frame_id
+            try:
+                self._tf.add(*frames, stamp_of(link), pose, static)
+            except InputError as error:
+                faults.append(error)
+        if faults:
+            raise faults[0]
 
     def lookup(self, frame_id: str, stamp_ns: int) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Return fixed_from_camera and base_from_camera (optical), each None where unknown."""

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pedtrack_ros.core.boxes import corners
+from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import invert, transform
 from pedtrack_ros.core.records import Tracks
@@ -63,8 +65,11 @@ class ResultWriter:
             raise self._failure(error) from None
         self._append([','.join(_COLUMNS) + '\n', '', '', ''])
 
-    def write(self, frame_index: int, tracks: Tracks) -> None:
-        """Add one frame's tracks, which may be none."""
+    def write(self, frame_index: int, tracks: Tracks, camera: Camera | None = None) -> None:
+        """Add one frame's tracks, which may be none.
+
+        With the camera, the boxes of kitti.txt end at the image's border, as KITTI's labels do.
+        """
         table = tracks.table.copy()
         table['frame'] = frame_index
         ids = table['id'].tolist()
@@ -78,7 +83,7 @@ class ResultWriter:
                 [
                     ''.join(_CSV_ROW % row for row in table[list(_COLUMNS)].tolist()),
                     _mot_rows(table),
-                    _kitti_rows(table, invert(tracks.fixed_from_camera), self._offset_m),
+                    _kitti_rows(table, invert(tracks.fixed_from_camera), self._offset_m, camera),
                     ''.join(json.dumps(contour) + '\n' for contour in contours),
                 ]
             )
@@ -134,17 +139,21 @@ def _mot_rows(table: np.ndarray) -> str:
     )
 
 
-def _kitti_rows(table: np.ndarray, camera_from_fixed: np.ndarray, offset_m: np.ndarray) -> str:
+def _kitti_rows(
+    table: np.ndarray, camera_from_fixed: np.ndarray, offset_m: np.ndarray, camera: Camera | None
+) -> str:
+    boxes = corners(table)
+    if camera:
+        boxes = np.clip(boxes, 0, (camera.width - 1, camera.height - 1) * 2)
     feet = transform(camera_from_fixed, np.stack([table[n] for n in 'xyz'], 1)) - offset_m
     velocities = np.stack([table[n] for n in ('vx', 'vy', 'vz')], 1) @ camera_from_fixed[:3, :3].T
     lines = []
-    for row, (x, y, z), (right, _, ahead) in zip(
-        table, feet.tolist(), velocities.tolist(), strict=True
+    for row, corner, (x, y, z), (right, _, ahead) in zip(
+        table, boxes.tolist(), feet.tolist(), velocities.tolist(), strict=True
     ):
         yaw = math.atan2(-ahead, right)  # people face the way they walk
         alpha = math.remainder(yaw - math.atan2(x, z), math.tau)
-        left, top, width, height = (row[name] for name in BOX)
-        box = f'{left:.2f} {top:.2f} {left + width:.2f} {top + height:.2f}'
+        box = ' '.join(f'{value:.2f}' for value in corner)
         body = (row['body_height'], *KITTI_WIDTH_LENGTH_M, x, y, z, yaw, row['existence'])
         rest = ' '.join(f'{value:.4f}' for value in body)
         lines.append(f'{row["frame"]} {row["id"]} Pedestrian -1 -1 {alpha:.4f} {box} {rest}\n')

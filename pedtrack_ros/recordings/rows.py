@@ -61,7 +61,10 @@ def read_kitti_rows(path: str | Path) -> np.ndarray:
 
 def read_rows(path: str | Path) -> np.ndarray:
     """Return a MOT_ROW or a KITTI_ROW table, whichever the file holds."""
-    header, lines = _read(path)
+    return _either_table(path, *_read(path))
+
+
+def _either_table(path: str | Path, header: list[str], lines: _Lines) -> np.ndarray:
     first = lines[0][1] if lines else []
     if len(first) > 10 and not _is_number(first[2]):
         return _kitti_table(path, lines)
@@ -73,7 +76,13 @@ def read_detections(path: str | Path, kitti_offset_m: np.ndarray) -> dict[int, n
 
     `kitti_offset_m` (3,) moves a point from KITTI's reference camera into the left camera.
     """
-    everything = read_rows(path)
+    header, lines = _read(path)
+    if not header and not lines:
+        raise InputError(
+            f'{path}, line 1: no rows; if nobody was detected, '
+            'give it the header frame,id,left,top,width,height,score'
+        )
+    everything = _either_table(path, header, lines)
     rows = everything[_are_people(everything)]
     if len(everything) and not len(rows):
         log.warning('%s: none of its %d rows is of a person class', path, len(everything))

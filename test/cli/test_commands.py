@@ -1,0 +1,156 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from pedtrack_ros.cli.main import COMMANDS, TRAINING, main
+from pedtrack_ros.recordings import open_recording
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def pedtrack(*words):
+    return main([str(word) for word in words])
+
+
+@pytest.fixture
+def walk(tmp_path):
+    """A MOT folder in which a dark figure walks to the right, with its detections."""
+    folder = tmp_path / 'walk'
+    (folder / 'img1').mkdir(parents=True)
+    (folder / 'seqinfo.ini').write_text('[Sequence]\nframeRate=20\nimWidth=160\nimHeight=120\n')
+    scene = np.random.default_rng(0).integers(150, 200, (120, 160, 3), np.uint8)
+    for i in range(1, 11):
+        image = cv2.ellipse(scene.copy(), (52 + i, 60), (12, 35), 0, 0, 360, (40, 30, 20), -1)
+        cv2.imwrite(str(folder / f'img1/{i:06}.png'), image)
+    (folder / 'det.txt').write_text(
+        ''.join(f'{i},-1,{40 + i},25,24,70,0.95\n' for i in range(1, 11))
+    )
+    return folder
+
+
+def test_run_writes_every_file_and_says_what_it_assumed(walk, tmp_path, capsys):
+    out = tmp_path / 'out'
+    words = (
+        'run',
+        walk,
+        '--out',
+        out,
+        '--detections',
+        walk / 'det.txt',
+        '--set',
+        'tracker.memory=10',
+    )
+    assert pedtrack(*words, '--video') == 0
+    said = capsys.readouterr().out
+    assert 'approximate' in said and 'Ego-motion' in said and str(out) in said
+    last = list(csv.DictReader((out / 'tracks.csv').read_text().splitlines()))[-1]
+    assert (last['frame'], last['stamp']) == ('9', '0.450000')
+    assert float(last['left']) + float(last['width']) / 2 == pytest.approx(62, abs=5)
+    summary = json.loads((out / 'summary.json').read_text())
+    assert (summary['frames'], summary['tracks'], summary['complete']) == (10, 1, True)
+    assert len(open_recording(out / 'tracks.mp4')) == 10
+    before = (out / 'tracks.csv').read_text()
+    assert pedtrack(*words) == 2 and '--force' in capsys.readouterr().err
+    assert pedtrack(*words, '--force') == 0 and (out / 'tracks.csv').read_text() == before
+
+
+@pytest.mark.parametrize(
+    ('words', 'cause'),
+    [
+        ('nowhere', 'nowhere: no such file or folder'),
+        ('walk/det.txt', 'det.txt: not a ROS bag'),
+        ('walk --set tracker.partciles=9', 'the nearest is tracker.particles'),
+        ('walk --set tracker.show=7', 'from 0 to 1'),
+        ('walk --set seed', 'KEY=VALUE'),
+        ('walk --detect-every 0', 'detector.every must be from 1'),
+        ('walk --fps nan', 'fps must be from'),
+        ('walk --fps fast', '--fps'),
+        ('walk --calib walk/det.txt', 'no P2'),
+        ('walk --calib walk/img1/000001.png', 'not a text file'),
+        ('walk --detections walk', 'directory'),
+        ('walk --config absent.yaml', 'no such file or preset'),
+        ('walk --out walk/det.txt', 'is a file'),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_no_results(walk, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(walk.parent)
+    assert pedtrack('run', '--out', 'out', *words.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line and not Path('out').exists()
+
+
+@pytest.mark.parametrize('stop', [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_valid_files(walk, tmp_path, stop):
+    for image in (walk / 'img1').iterdir():
+        image.unlink()
+    (walk / 'det.txt').write_text(''.join(f'{i},-1,40,25,24,70,0.95\n' for i in range(1, 20_000)))
+    out = tmp_path / 'out'
+    command = [sys.executable, '-m', 'pedtrack_ros', 'run', walk, '--out', out]
+    command += ['--detections', walk / 'det.txt']
+    with subprocess.Popen(
+        command,
+        cwd=ROOT,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # a background shell ignores it
+    ) as process:
+        while process.poll() is None and not (
+            (out / 'mot.txt').exists() and (out / 'mot.txt').stat().st_size > 500
+        ):
+            time.sleep(0.02)
+        process.send_signal(stop)
+        assert process.communicate()[1] == 'pedtrack: interrupted\n' and process.returncode == 130
+    summary = json.loads((out / 'summary.json').read_text())
+    assert not summary['complete'] and 0 < summary['frames'] < 19_999
+    contours = [json.loads(line) for line in (out / 'contours.jsonl').read_text().splitlines()]
+    assert len(contours) == (out / 'mot.txt').read_text().count('\n')
+
+
+def test_info_names_what_is_wrong(walk, capsys):
+    images = sorted((walk / 'img1').iterdir())
+    images[2].write_bytes(images[1].read_bytes())
+    images[4].write_bytes(images[4].read_bytes()[:99])
+    cv2.imwrite(str(images[6]), np.zeros((120, 160, 3), np.uint8))
+    assert pedtrack('info', walk) == 0
+    said = capsys.readouterr().out
+    for part in (
+        'MOT folder',
+        '20 Hz, from seqinfo.ini',
+        '160x120',
+        '000005.png: the PNG is cut off',
+        'frozen images: 1',
+        'blank images: 1',
+        'no calibration',
+    ):
+        assert part in said
+
+
+def test_convert_makes_a_bag_of_the_same_frames_and_replaces_only_a_bag(walk, tmp_path):
+    bag = tmp_path / 'bag'
+    assert pedtrack('convert', walk, '--out', bag, '--jpeg', 50) == 0
+    assert pedtrack('convert', walk, '--out', bag) == 2
+    assert pedtrack('convert', walk, '--out', bag, '--force') == 0
+    assert pedtrack('convert', bag, '--out', walk, '--force') == 2
+    for a, b in zip(open_recording(bag), open_recording(walk), strict=True):
+        assert (a.stamp_ns, a.camera) == (b.stamp_ns, b.camera) and (a.left == b.left).all()
+
+
+@pytest.mark.parametrize(
+    'words', [[name] for name in COMMANDS] + [['train', n] for n in TRAINING], ids=' '.join
+)
+def test_every_command_has_help(words, capsys):
+    with pytest.raises(SystemExit) as stopped:
+        pedtrack(*words, '--help')
+    assert (
+        stopped.value.code == 0 and f'usage: pedtrack {" ".join(words)}' in capsys.readouterr().out
+    )
