@@ -18,7 +18,7 @@ __all__ = ['locate', 'warm_up']
 GIVEN_SIGMA_M = 0.07  # for 3D detections that state no covariance
 
 _SHORTEST_M, _TALLEST_M = 0.75, 2.3  # a toddler; a tall rider in a loose box
-_SHORTEST_ADULT_M = 1.3
+_SHORTEST_ADULT_M, _NARROWEST_ADULT_M = 1.3, 0.35
 _BOX_WIDTH_M = 0.62  # between a standing and a striding adult
 _HEIGHT_SHARE, _CUT_SHARE = 0.12, 0.35  # sigma over range, from a whole body and from a part
 _BOX_NOISE, _LEAST_SIGMA_M = 0.03, 0.04  # of a box's edges, as a share of its height
@@ -27,6 +27,7 @@ _KERB_M, _SLOPE = 0.4, 0.03  # how far real ground leaves the fitted plane, near
 _DOUBT_M = 0.25  # a box this far beyond a limit keeps 60% of its score
 # Stairs and platforms are commoner than giants, so the ground alone costs at most half.
 _LEAST_SIZE_TRUST, _LEAST_GROUND_TRUST = 0.1, 0.5
+_CHANCE_SUPPORT = 0.25  # mismatches reach this where the true disparity was not searched
 _LEVEL_UP = np.array([0.0, -1.0, 0.0])
 _NO_BOXES = np.empty((0, 4))
 
@@ -101,11 +102,16 @@ def _locate_row(
     if depth is not None and (measured := _measure(depth, box, occluders, body, range_m)):
         measured_m, measured_sigma_m, support = measured
         unmeasurable = _beyond_stereo(depth, box, range_m)
+        if body.cut_aside:  # the part in view may be an arm, with the background around it
+            measured_sigma_m = math.hypot(
+                measured_sigma_m, _UNSEEN_SIGMA_M, max(measured_m - range_m, 0)
+            )
         if not (body.cut or unmeasurable):
             trust = _trust(body, measured_m, measured_sigma_m, depth.ground)
             trust **= min(1.0, 2 * support)
         # Where a person would be a giant, we measured what is behind them: keep them near.
-        if body.height * (measured_m - 2 * measured_sigma_m) < _TALLEST_M + _DOUBT_M:
+        giant = body.height * (measured_m - 2 * measured[1]) > _TALLEST_M + _DOUBT_M
+        if not giant and (support > _CHANCE_SUPPORT or not unmeasurable):
             source, range_m, sigma_m = tables.FROM_DEPTH, measured_m, measured_sigma_m
             ground = depth.ground
         elif unmeasurable:
@@ -116,9 +122,9 @@ def _locate_row(
     across_m = _UNSEEN_SIGMA_M if body.cut_aside else edge_m
     ray = feet / range_m
     covariance = sigma_m**2 * ray[:, None] * ray
-    covariance[0, 0] += across_m**2
-    covariance[1, 1] += (edge_m if feet_seen else _UNSEEN_SIGMA_M) ** 2
-    covariance[2, 2] += _LEAST_SIGMA_M**2
+    sigmas_m = np.array([across_m, edge_m if feet_seen else _UNSEEN_SIGMA_M, _LEAST_SIGMA_M])
+    # The last term keeps a long, thin ellipsoid positive definite in float32.
+    covariance.flat[::4] += sigmas_m**2 + 1e-6 * covariance.trace()
     row['x'], row['y'], row['z'], row['source'] = *feet, source
     upper = covariance[tables.UPPER_TRIANGLE]
     for name, value in zip(tables.POSITION_COVARIANCE, upper, strict=True):
@@ -159,12 +165,25 @@ def _measure(
     depth: Depth, box: np.ndarray, occluders: np.ndarray, body: _Sighting, expected_m: float
 ) -> tuple[float, float, float] | None:
     measured = measure_range(depth, box, occluders, expected_m=expected_m)
-    if measured is None and len(occluders):
-        # Boxes are wider than people, so this one may yet show; a dwarf is the person in front.
+    hidden = measured is None and len(occluders) > 0
+    if hidden:  # boxes are wider than people, so this one may yet show
         measured = measure_range(depth, box, _NO_BOXES, expected_m=expected_m)
-        if measured and measured[0] * body.height < _SHORTEST_ADULT_M:
-            return None
-    return measured
+    if measured is None:
+        return None
+    range_m, sigma_m, support = measured
+    short = body.height * range_m < _SHORTEST_ADULT_M
+    if short and hidden:
+        return None
+    if short and depth.ground is not None and body.width * range_m < _NARROWEST_ADULT_M:
+        # A small figure above the ground is rather a person behind the thing that we measured.
+        hidden = _torso_height_m(body, range_m, depth.ground) > body.below * range_m + _KERB_M
+    if hidden:
+        sigma_m = math.hypot(sigma_m, (expected_m - range_m) / 2)
+    return range_m, sigma_m, support
+
+
+def _torso_height_m(body: _Sighting, range_m: float, ground: np.ndarray) -> float:
+    return ground[:3] @ body.torso * range_m + ground[3]
 
 
 def _beyond_stereo(depth: Depth, box: np.ndarray, range_m: float) -> bool:
@@ -180,7 +199,7 @@ def _trust(body: _Sighting, range_m: float, sigma_m: float, ground: np.ndarray |
     too_small_m = _SHORTEST_M - max(body.height, 2 * body.width) * (range_m + 2 * sigma_m)
     trust = max(_falloff(max(too_tall_m, 2 * too_small_m)), _LEAST_SIZE_TRUST)
     if ground is not None:
-        torso_m = ground[:3] @ body.torso * range_m + ground[3]
+        torso_m = _torso_height_m(body, range_m, ground)
         slack_m = _KERB_M + _SLOPE * range_m + 2 * sigma_m / range_m * abs(torso_m - ground[3])
         sunk_m = body.below * range_m - torso_m
         floating_m = min(-sunk_m, torso_m + body.above * range_m - _TALLEST_M + _KERB_M)
@@ -199,7 +218,7 @@ def _feet(
     torso, to_box_m = body.torso * range_m, body.below * range_m
     drop_m = to_box_m
     if ground is not None:
-        to_ground_m = ground[:3] @ torso + ground[3]
+        to_ground_m = _torso_height_m(body, range_m, ground)
         legs_hidden = (
             body.height * range_m < _SHORTEST_ADULT_M
             and to_box_m + _KERB_M < to_ground_m < _TALLEST_M - body.above * range_m

@@ -12,7 +12,7 @@ CAMERA_HEIGHT_M = (0.08, 12.0)  # from a floor robot to a mast
 
 _SAMPLES = 3000  # grid points over the whole map
 _MIN_DISPARITY = 2.0  # farther points fit any plane
-_TOLERANCE_PX, _TOLERANCE_SHARE = 0.25, 0.015  # matching noise; 2.5 cm of road under a car's camera
+_TOLERANCE_PX, _TOLERANCE_SHARE = 0.35, 0.02  # matching noise; 3 cm of road under a car's camera
 _MIN_SHARE = 0.03  # of the grid points must lie on the plane
 _MAX_BENEATH = 0.35  # points seen through the plane, for each one on it; more means it cuts a wall
 _MAX_SCORED = 60
@@ -61,7 +61,7 @@ def _best_slope(
     rays: np.ndarray, seen: np.ndarray, tolerance: np.ndarray, focal_baseline: float, up: np.ndarray
 ) -> np.ndarray:
     """Return the plausible plane (3,) with most points on it and fewest beneath; else zeros."""
-    x, y, count = rays[0], rays[1], len(seen)
+    x, y, scale, count = rays[0], rays[1], 1 / tolerance, len(seen)
     best, best_score, scored = np.zeros(3), 0.0, 0
     for draw in _DRAWS:
         # The points are in row order, so this favours the bottom of the image.
@@ -77,7 +77,7 @@ def _best_slope(
             continue
         score = 0.0
         for n in range(count):
-            error = (seen[n] - a * x[n] - b * y[n] - c) / tolerance[n]
+            error = (seen[n] - a * x[n] - b * y[n] - c) * scale[n]
             score += max(1 - error * error, 0.0) - (error < -3)
         if score > best_score:
             best[0], best[1], best[2], best_score = a, b, c, score

@@ -173,7 +173,10 @@ def _choose(
             other = best[k, x]
             apart = np.uint8(other - key + 1) > 2
             rival = min(rival, np.int32(other >> 8) if apart else np.int32(255))
-        inside = (step > 0) & (step < steps - 1) & (np.uint32(x - step - first) < width)
+        inside = (step > 0) & (step < steps - 1)
+        x_right = x - step - first  # the whole window must lie in both images
+        inside &= (x >= _BORDER) & (x < width - _BORDER)
+        inside &= (x_right >= _BORDER) & (x_right < width - _BORDER)
         unique = np.float32(cost) < np.float32(_UNIQUENESS) * np.float32(rival)
         result[x] = step if inside & unique else 0
     for x in range(width):

@@ -12,6 +12,9 @@ from pedtrack_ros.stereo.flow import MIN_POINTS, STILL_PX, Keyframe
 _INLIER_PX = 1.0  # in the small image
 _MIN_INLIER_SHARE = 0.3
 _FARTHEST_PX = 0.25  # of disparity: points beyond only show rotation, and upset the solver
+_FLOW_SIGMA_PX, _DISPARITY_SIGMA_PX = 0.2, 0.3
+_PRIOR = np.array([1e-6] * 6 + [0.3**-2])  # inverse variances: motion, and change of the bias
+_MAX_BIAS_PX = 0.6  # KITTI's is 0.15 to 0.5 against lidar; more would be the estimate astray
 _PINHOLE, _NO_DISTORTION = np.eye(3), np.zeros(4)
 
 
@@ -30,6 +33,7 @@ class VisualOdometry:
         self._key: tuple[Keyframe, Depth] | None = None
         self._first_from_key = np.eye(4)
         self._last_motion = np.eye(4)  # current_from_key, as a guess at the next one
+        self._bias_px = 0.0  # what all disparities lack
 
     def update(self, frame: Frame, depth: Depth | None, people: np.ndarray) -> np.ndarray | None:
         """Return first_from_camera (4, 4) between optical frames, or None while lost.
@@ -75,13 +79,52 @@ class VisualOdometry:
             return None
         kept = inliers.ravel().astype(int)
         points, seen = points[kept], seen[kept]
-        turn, shift = cv2.solvePnPRefineLM(points, seen, _PINHOLE, _NO_DISTORTION, turn, shift)
         motion = rigid(cv2.Rodrigues(turn)[0], shift.ravel())
+        motion, bias_px = _refine(
+            motion, self._bias_px, points, seen, key.focal[0], depth.focal_baseline
+        )
         moved = _rays(transform(motion, points))
         if not np.median(np.abs(moved - seen) * key.focal) < _INLIER_PX:
             return None
+        self._bias_px = min(max(bias_px, -_MAX_BIAS_PX), _MAX_BIAS_PX)
         still = np.hypot(*((moved - _rays(points)) * key.focal).T).max() < STILL_PX
         return np.eye(4) if still else motion
+
+
+def _refine(
+    motion: np.ndarray,
+    last_bias_px: float,
+    points: np.ndarray,
+    seen: np.ndarray,
+    focal_px: float,
+    focal_baseline: float,
+) -> tuple[np.ndarray, float]:
+    """Polish a motion by robust Gauss-Newton, together with an error common to all disparities.
+
+    Real rigs are off by some tenths of a pixel, which would stretch the path by several percent.
+    Near and far points then disagree on how far the camera went, and that reveals the error.
+    """
+    rotation, shift, bias_px = motion[:3, :3], motion[:3, 3], last_bias_px
+    rays, disparity = points / points[:, 2:], focal_baseline / points[:, 2:]
+    zero, one = np.zeros(len(points)), np.ones(len(points))
+    for _ in range(3):
+        nearness = (disparity + bias_px) / focal_baseline
+        moved = rays @ rotation.T + nearness * shift
+        x, y = _rays(moved).T
+        by_turn = np.array([[-x * y, x * x + 1, -y], [-y * y - 1, x * y, x]])
+        by_point = np.array([[one, zero, -x], [zero, one, -y]]) / moved[:, 2]
+        by_bias = (shift / focal_baseline @ by_point)[:, None]
+        jacobian = focal_px * np.hstack([by_turn, by_point * nearness.T, by_bias])  # (2, 7, N)
+        error_px = focal_px * (seen.T - (x, y))
+        variance = _FLOW_SIGMA_PX**2 + (_DISPARITY_SIGMA_PX * jacobian[:, 6]) ** 2
+        weighted = jacobian / (variance * (1 + (error_px**2 / variance).sum(axis=0) / 4))[:, None]
+        normal = (weighted @ jacobian.transpose(0, 2, 1)).sum(axis=0) + np.diag(_PRIOR)
+        gradient = (weighted @ error_px[..., None]).sum(axis=0).ravel()
+        gradient[6] -= _PRIOR[6] * (bias_px - last_bias_px)
+        change = np.linalg.solve(normal, gradient)
+        turn = cv2.Rodrigues(change[:3])[0]
+        rotation, shift, bias_px = turn @ rotation, turn @ shift + change[3:6], bias_px + change[6]
+    return rigid(rotation, shift), bias_px
 
 
 def _triangulate(key: Keyframe, depth: Depth) -> np.ndarray:

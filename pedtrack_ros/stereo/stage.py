@@ -16,7 +16,7 @@ from pedtrack_ros.stereo.matching import match, max_disparity
 VIRTUAL_BASELINE_M = 0.2
 _DEPTH_IMAGE_NEAREST_M = 0.2
 _MAX_BASELINE_M = 10.0  # more can only be millimetres
-# Share of pixels matched nearer than infinity. Real pairs give over 0.4, swapped ones under 0.1.
+# Share of pixels matched nearer than infinity. Real pairs give 0.4 or more, swapped ones 0.05.
 _FEW_MATCHES = 0.15
 
 
