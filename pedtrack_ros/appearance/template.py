@@ -5,6 +5,7 @@ point between the feet. A placement is (u, v, height) of that frame in pixels.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -32,6 +33,8 @@ def _body_weights() -> np.ndarray:
 
 
 _BODY = _body_weights()
+_BODY_TOTAL = float(_BODY.sum())
+_UNSEEN = np.zeros((BANDS, BINS**3), np.float32)
 
 
 class Pyramid:
@@ -77,6 +80,13 @@ class Template:
         """Return the ZNCC over the cells that both have seen."""
         return _zncc(self.pixels, other.pixels, np.minimum(self.weights, other.weights))
 
+    def trusted(self, likeness: 'Template', tolerance: float) -> 'Template':
+        """Return this, but counting less whatever differs from the person's usual look.
+
+        Otherwise a post that someone walks behind holds their template back.
+        """
+        return Template(self.pixels, _trust(self.pixels, self.weights, likeness.pixels, tolerance))
+
     def blend(self, newer: 'Template', share: float) -> 'Template':
         """Return a running mean, in which the moving background blurs away."""
         return Template(*_blend(self.pixels, self.weights, newer.pixels, newer.weights, share))
@@ -86,16 +96,16 @@ class Template:
         return _histograms(self.pixels, self.weights)
 
 
-_BODY_TOTAL = float(_BODY.sum())
-
-
-def colour_similarity(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Compare histograms (N, ...) with (M, ...).
+def colour_similarity(
+    a: Sequence[np.ndarray | None], b: Sequence[np.ndarray | None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Compare N histograms with M.
 
     Returns the Bhattacharyya coefficients (N, M), and the share of the body behind each.
     """
-    seen = np.sqrt(a.sum(axis=2)) @ np.sqrt(b.sum(axis=2)).T
-    shared = np.sqrt(a.reshape(len(a), -1)) @ np.sqrt(b.reshape(len(b), -1)).T
+    p, q = (np.array([_UNSEEN if one is None else one for one in side]) for side in (a, b))
+    seen = np.sqrt(p.sum(axis=2)) @ np.sqrt(q.sum(axis=2)).T
+    shared = np.sqrt(p.reshape(len(p), -1)) @ np.sqrt(q.reshape(len(q), -1)).T
     return shared / np.maximum(seen, 1e-6), seen / _BODY_TOTAL
 
 
@@ -221,6 +231,20 @@ def _gauss_newton(
     dx = (bx - xy * dy - xs * growth) / xx
     # The gradients above are four times too large.
     return min(max(4 * dx, -2), 2), min(max(4 * dy, -2), 2), min(max(4 * growth, -0.05), 0.05)
+
+
+@kernel
+def _trust(
+    pixels: np.ndarray, weights: np.ndarray, usual: np.ndarray, tolerance: float
+) -> np.ndarray:
+    trusted = np.empty_like(weights)
+    for row in range(ROWS):
+        for column in range(COLUMNS):
+            error = 0.0
+            for c in range(3):
+                error += (pixels[row, column, c] - usual[row, column, c]) ** 2
+            trusted[row, column] = weights[row, column] / (1 + (error / (3 * tolerance**2)) ** 2)
+    return trusted
 
 
 @kernel

@@ -15,34 +15,42 @@ EXACT_GAIN = 0.5  # with each error's density measured against a spread of one b
 WEAK_GAIN = 4.0  # a weak detection must fit this well
 TAILS = 6.0
 ASPECT_SIGMA = 0.3  # of the log
-COLOUR_GAIN, COLOUR_EVEN = 25.0, 0.88  # per unit of similarity, and where it says nothing
-COLOUR_LIMITS = (-5.0, 2.5)
+COLOUR_GAIN, COLOUR_EVEN = 30.0, 0.82  # per unit of similarity, and where it says nothing
+COLOUR_LIMITS = (-8.0, 3.5)
 RANGE_LIMIT = -3.0  # stereo sometimes measures an occluder, so its veto is limited
 EXISTENCE_GAIN, MIN_EXISTENCE = 0.6, 0.05
 
 
 def associate(
     targets: Sequence[Target],
-    live: int,
     sightings: Sequence[Sighting],
-    colours: np.ndarray | None,
+    colours: Sequence[np.ndarray | None],
     strong_score: float,
-) -> dict[int, int]:
-    """Return the sighting of each matched target. Those after the first `live` are lost ones."""
+) -> dict[Target, int]:
+    """Return the index of each matched target's sighting."""
     if not targets or not sightings:
         return {}
-    gains = _geometry(targets, sightings)
-    if colours is not None:
-        gains += _colour(targets, colours)
     existence = np.array([max(target.existence, MIN_EXISTENCE) for target in targets])
-    gains += EXISTENCE_GAIN * np.log(existence)[:, None]
+    gains = pair_gains(targets, sightings, colours) + EXISTENCE_GAIN * np.log(existence)[:, None]
     strong = np.array([seen.score >= strong_score for seen in sightings])
-    matches = _assign(gains * strong)
-    gains[list(matches)] = gains[live:] = gains[:, strong] = 0
-    return matches | _assign(gains - WEAK_GAIN)
+    matches = assign(gains * strong)
+    gains[list(matches)] = gains[:, strong] = 0
+    return {targets[i]: j for i, j in (matches | assign(gains - WEAK_GAIN)).items()}
 
 
-def _assign(gains: np.ndarray) -> dict[int, int]:
+def pair_gains(
+    targets: Sequence[Target], sightings: Sequence[Sighting], colours: Sequence[np.ndarray | None]
+) -> np.ndarray:
+    """Return the log odds (N, M) that a target and a sighting, with its colours, are one person."""
+    gains = _geometry(targets, sightings)
+    if any(histograms is not None for histograms in colours):
+        similarity, seen = colour_similarity([target.colours for target in targets], colours)
+        gains += np.clip(COLOUR_GAIN * (similarity - COLOUR_EVEN), *COLOUR_LIMITS) * seen
+    return gains
+
+
+def assign(gains: np.ndarray) -> dict[int, int]:
+    """Return the column of each row in the assignment with the most gain; none has a loss."""
     rows, columns = linear_sum_assignment(np.maximum(gains, 0), maximize=True)
     return {int(r): int(c) for r, c in zip(rows, columns, strict=True) if gains[r, c] > 0}
 
@@ -77,10 +85,3 @@ def _geometry(targets: Sequence[Target], sightings: Sequence[Sighting]) -> np.nd
         fit = _log_density(residual[..., RANGE], variance, 2 * np.sqrt(variance))
         gains += np.maximum(fit, floor) * measured
     return gains
-
-
-def _colour(targets: Sequence[Target], colours: np.ndarray) -> np.ndarray:
-    unknown = np.zeros_like(colours[0])
-    known = np.array([unknown if t.colours is None else t.colours for t in targets])
-    similarity, seen = colour_similarity(known, colours)
-    return np.clip(COLOUR_GAIN * (similarity - COLOUR_EVEN), *COLOUR_LIMITS) * seen

@@ -30,6 +30,7 @@ START_PENALTY = 0.012  # ZNCC given up for each unit of squared Mahalanobis dist
 ALIGN_SIGMA = np.array([0.006, 0.006, 0.012])  # across, down and in scale, at a perfect match
 ALIGN_DOUBT = 10.0  # growth of those sigmas with 1 - ZNCC
 MIN_VISIBLE = 0.3
+STRANGE = 45.0  # grey levels from the usual look at which a pixel counts half
 TEMPLATE_S = 0.5  # an older template is not looked for
 LIKENESS_S, COLOUR_S = 0.6, 1.5  # time constants of what a target remembers
 SHAPE_GAIN = 10.0  # log likelihood for each unit of chamfer distance, in 0.1 s of new images
@@ -85,23 +86,24 @@ class Cues:
         best = merit.argmax()
         if merit[best] < MIN_ZNCC:
             return
-        doubt = (1 + ALIGN_DOUBT * (1 - ends[best, 3])) / (1 - target.occlusion)
+        visible = min(1 - target.occlusion, target.template.visible)
+        doubt = (1 + ALIGN_DOUBT * (1 - ends[best, 3])) / max(visible, 0.1) ** 2
         sigmas = ALIGN_SIGMA * (height * doubt)
         target.filter.condition(target.rows(coefficients, residuals[best], sigmas))
         target.look(self._now.view)
         target.followed = True
 
-    def colours(self, sightings: list[Sighting], strong_score: float) -> np.ndarray | None:
+    def colours(self, sightings: list[Sighting], strong_score: float) -> list[np.ndarray | None]:
         """Return the histograms of each sighting, without what nearer strong ones hide."""
         if self._pyramid is None or not sightings:
-            return None
+            return [None] * len(sightings)
         boxes = solid_boxes(np.array([seen.box for seen in sightings]))
         strong = [seen.score >= strong_score for seen in sightings]
         hides = (intersections(boxes, boxes) > 0) & (boxes[:, 3] > boxes[:, 3:]) & strong
-        return np.array([
+        return [
             Template.cut(self._pyramid, _placement(seen.pose), boxes[nearer]).histograms()
             for seen, nearer in zip(sightings, hides, strict=True)
-        ])  # fmt: skip
+        ]
 
     def range_of(self, target: Target, seen: Sighting | None) -> tuple[float, float] | None:
         """Return the range inside the target's silhouette and its sigma, else the detection's."""
@@ -173,7 +175,8 @@ class Cues:
         if target.likeness is not None:
             target.features[CORRELATION] = target.likeness.correlation(template)
         if colours is not None or target.followed:
-            target.keep(template, self._now.stamp_s)
+            trusted = template.trusted(target.likeness or template, STRANGE)
+            target.keep(trusted, self._now.stamp_s)
         if colours is None:
             return
         if target.likeness is None or target.colours is None:

@@ -17,6 +17,7 @@ from pedtrack_ros.tracking.collision import Alarm, Corridor
 from pedtrack_ros.tracking.cues import Cues
 from pedtrack_ros.tracking.ego import EgoMotion
 from pedtrack_ros.tracking.existence import birth_log_odds, infer_existence
+from pedtrack_ros.tracking.memory import Memory
 from pedtrack_ros.tracking.motion import ConstantVelocity, Motion, Situation, ZeroOrder
 from pedtrack_ros.tracking.occlusion import mark_occlusion
 from pedtrack_ros.tracking.rehearsal import rehearsal
@@ -31,7 +32,6 @@ _log = logging.getLogger(__name__)
 
 PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
 DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.7, 0.6, 0.7  # two targets on one person
-REMEMBER_DETECTIONS = 3  # fewer make a false start, not someone to wait for
 MIN_DT_S = 1e-4  # a stamp this close to the last is a repeat
 
 
@@ -52,7 +52,7 @@ class TrackerManager:
     def reset(self) -> None:
         """Forget everyone. Ids are not reused."""
         self.targets: list[Target] = []
-        self._lost: list[Target] = []
+        self._memory = Memory()
         self._ego = EgoMotion(self.config)
         self._alarm = Alarm()
         self._last: tuple[Frame, Tracks] | None = None
@@ -85,7 +85,7 @@ class TrackerManager:
 
         found = [] if detections is None else sightings_of(detections, frame.camera, self.fusion)
         colours = self.cues.colours(found, self.config.tracker.strong_score)
-        matches = self._match(found, colours)
+        matches = associate(self.targets, found, colours, self.config.tracker.strong_score)
         for target in self.targets:
             seen = found[matches[target]] if target in matches else None
             update(target, seen, self.cues, self._sampler, self.config.tracker, now)
@@ -98,12 +98,13 @@ class TrackerManager:
         detector_dt = None if detections is None else now.stamp_s - self._detector_s
         for i, target in enumerate(self.targets):
             match = matches.get(target)
-            self.cues.inspect(target, None if match is None or colours is None else colours[match])
+            self.cues.inspect(target, None if match is None else colours[match])
             if i < old:
                 seen = None if match is None else found[match]
                 infer_existence(target, seen, self.fusion, dt, detector_dt)
         if detections is not None:
             self._detector_s = now.stamp_s
+        self._memory.recall({target: found[j] for target, j in matches.items()}, now)
         self._retire(now)
         self._last = frame, self._report(frame, now)
         return self._last[1]
@@ -133,22 +134,13 @@ class TrackerManager:
         new_from_old = ego.update(frame, dt, depth, first_from_camera, people)
         view = View(frame.camera, ego.fixed_from_camera)
         now = Situation(frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed)
-        for target in self.targets + self._lost:
-            if new_from_old is not None:
+        if new_from_old is not None:
+            for target in self.targets + self._memory.lost:
                 target.shift(new_from_old)
+        for target in self.targets:
             target.predict(self.motion.transition(target.filter.mean, now), view)
+        self._memory.advance(now, self.config.tracker.memory, self.config.tracker.max_tracks)
         return now
-
-    def _match(self, found: list[Sighting], colours: np.ndarray | None) -> dict[Target, int]:
-        """Assign detections, and bring back the lost targets that got one."""
-        everyone, strong_score = self.targets + self._lost, self.config.tracker.strong_score
-        pairs = associate(everyone, len(self.targets), found, colours, strong_score)
-        matches = {everyone[i]: j for i, j in pairs.items()}
-        for target in [target for target in self._lost if target in matches]:
-            target.revive()
-            self._lost.remove(target)
-            self.targets.append(target)
-        return matches
 
     def _start(self, found: list[Sighting], taken: set[int], now: Situation) -> dict[Target, int]:
         """Start a hidden target on each strong detection that nobody took."""
@@ -177,14 +169,12 @@ class TrackerManager:
             target.shown = absent <= config.hide if target.shown else absent < config.show
             if absent <= config.end and target.pose[RANGE] > NEAREST_M:
                 kept.append(target)
-            elif target.id and target.detections >= REMEMBER_DETECTIONS:
-                self._lost.append(target)
+            else:
+                self._memory.add(target)
         if len(kept) > config.max_tracks:
             self.counts['tracks_over_limit'] += len(kept) - config.max_tracks
             kept = sorted(kept, key=lambda target: target.pose[RANGE])[: config.max_tracks]
         self.targets = kept
-        waiting = [target for target in self._lost if now.stamp_s - target.seen_s < config.memory]
-        self._lost = waiting[-config.max_tracks :]
         for target in kept:
             if target.shown and not target.id:
                 target.id = self._last_id = self._last_id + 1

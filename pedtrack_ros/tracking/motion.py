@@ -20,6 +20,7 @@ TURN_RATE = 0.15  # per second: how often someone starts, stops or turns sharply
 TURN_SPEED, TURN_SHIFT = 1.0, 0.08  # m/s, m
 WALK_SPEED, WALK_CLIMB = 1.1, 0.25  # m/s, spread of a new person's velocity
 UNKNOWN_SPEED = 3.0  # m/s along the view, when the camera's travel is unknown
+LOST_WANDER, LOST_SLOWING_S = 0.5, 3.0  # m and m/s
 ZERO_ORDER_WANDER = 1.0  # m
 ZERO_ORDER_MEMORY_S = 0.5  # its velocity is only a running mean of the steps
 
@@ -81,6 +82,15 @@ def constant_velocity(dt: float, camera_unknown: bool) -> Transition:
     noise = _noise(acceleration * dt**3 / 3 + jitter, acceleration * dt**2 / 2, acceleration * dt)
     noise[HEIGHT, HEIGHT] = GROWTH**2 * dt
     return Transition(matrix, np.zeros(STATE_SIZE), noise)
+
+
+@lru_cache(maxsize=8)
+def wandering(dt: float) -> Transition:
+    """Return the step of someone out of sight, who may have slowed or turned by now."""
+    matrix = constant_velocity(dt, False).matrix.copy()
+    matrix[VELOCITY, VELOCITY] *= np.exp(-dt / LOST_SLOWING_S)
+    spread = np.diag(np.square(LOST_WANDER * np.array([1, 1, 0.4]))) * dt
+    return Transition(matrix, np.zeros(STATE_SIZE), _noise(spread, 0 * spread, spread))
 
 
 def random_walk(dt: float, shift: np.ndarray, covariance: np.ndarray) -> Transition:

@@ -27,7 +27,7 @@ ASPECT_S = 0.15  # time constant of the box's shape
 USUAL_ASPECT = 0.37
 ASPECT_PULL = 0.25  # towards the usual: detectors' widths err more than people's vary
 TAILS = 4.0  # degrees of freedom of every measurement's Student-t error
-REVIVED_ABSENT = 0.6
+RECALLED_LOG_ODDS = 1.0
 _NO_BOXES = np.empty((0, 4))
 
 
@@ -113,11 +113,13 @@ class Target:
         self.unseen_s, self.seen_s = stamp_s - self.seen_s, stamp_s
         self.detections += 1
 
-    def revive(self) -> None:
-        """Bring a lost target back, as yet unproven."""
-        self.filter.absent = REVIVED_ABSENT
-        self.followed, self.template = False, None
-        self.occluders, self.occlusion = _NO_BOXES, 0.0
+    def continue_from(self, lost: 'Target') -> None:
+        """Become a person who was lost."""
+        self.id, self.born_s = lost.id, lost.born_s
+        self.detections += lost.detections
+        self.filter.witness(RECALLED_LOG_ODDS)
+        if lost.colours is not None:
+            self.colours, self.likeness = lost.colours, lost.likeness
 
     def scale_direction(self, view: View) -> np.ndarray:
         """Return how the state would change if the person were taller and as much further."""

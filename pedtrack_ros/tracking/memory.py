@@ -1,0 +1,44 @@
+"""Remembers people who were lost, and gives them their id back."""
+
+import numpy as np
+
+from pedtrack_ros.tracking.association import assign, pair_gains
+from pedtrack_ros.tracking.motion import Situation, wandering
+from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.target import Target
+
+MIN_DETECTIONS = 3  # fewer make a false start, not someone to wait for
+YOUNG_S = 1.5  # people often come back half hidden, so their colours get this long to tell
+OVERLAP_S = 0.4  # two tracks of one person may both have been detected for this long
+RECALL_GAIN = 1.0  # from benchmarks/tracking.py
+
+
+class Memory:
+    """Lost targets drift on with growing doubt, but use no images."""
+
+    def __init__(self) -> None:
+        self.lost: list[Target] = []
+
+    def add(self, target: Target) -> None:
+        """Remember an ended target, unless it was a false start or has left the view."""
+        if target.id and target.detections >= MIN_DETECTIONS and target.outside < 0.5:
+            self.lost.append(target)
+
+    def advance(self, now: Situation, memory_s: float, limit: int) -> None:
+        """Move on to the next frame, and forget the oldest."""
+        self.lost = [t for t in self.lost if now.stamp_s - t.seen_s < memory_s][-limit:]
+        for target in self.lost:
+            target.predict(wandering(now.dt), now.view)
+
+    def recall(self, seen: dict[Target, Sighting], now: Situation) -> None:
+        """Let each young target that was just detected take over the lost one that it is."""
+        young = [target for target in seen if now.stamp_s - target.born_s <= YOUNG_S]
+        if not young or not self.lost:
+            return
+        gains = pair_gains(self.lost, [seen[t] for t in young], [t.colours for t in young])
+        last_seen = np.array([target.seen_s for target in self.lost])
+        possible = last_seen[:, None] < [target.born_s + OVERLAP_S for target in young]
+        pairs = assign((gains - RECALL_GAIN) * possible)
+        for i, j in pairs.items():
+            young[j].continue_from(self.lost[i])
+        self.lost = [target for i, target in enumerate(self.lost) if i not in pairs]
