@@ -120,7 +120,7 @@ def check_depth_aligned(
     """
     colour_frame, depth_frame = (name.lstrip('/') for name in frame_ids)
     cause = ''
-    if not _same_shape(depth_size, (camera.width, camera.height)):
+    if not same_shape(depth_size, (camera.width, camera.height)):
         cause = f'it is {depth_size[0]}x{depth_size[1]}, against {camera.width}x{camera.height}'
     elif colour_frame and depth_frame and colour_frame != depth_frame:
         cause = f'its frame is {depth_frame}, against {colour_frame}'
@@ -153,7 +153,7 @@ def _checked(info: CameraInfo, name: str) -> CameraInfo:
     return replace(info, p=p, r=info.r if any(info.r) else _IDENTITY)
 
 
-def _same_shape(a: tuple[float, float], b: tuple[float, float]) -> bool:
+def same_shape(a: tuple[float, float], b: tuple[float, float]) -> bool:
     """Tell whether one size is the other scaled, give or take a pixel of the smaller."""
     small, large = sorted((a, b))
     return abs(small[1] - large[1] * small[0] / large[0]) <= 1 + small[1] / small[0]
@@ -161,12 +161,10 @@ def _same_shape(a: tuple[float, float], b: tuple[float, float]) -> bool:
 
 def _at_size(info: CameraInfo, size: tuple[int, int], name: str) -> CameraInfo:
     """Return the calibration in the image's own pixels: after ROI, binning and resizing."""
-    known = info.width > 0 and info.height > 0
-    full = (info.width, info.height) if known else size
+    full = (info.width, info.height) if info.width > 0 and info.height > 0 else size
     across, down = info.p[2] / full[0], info.p[6] / full[1]
     # A lens is centred on its sensor, so a far-off centre betrays a scaling that nobody recorded.
-    slack = 0.35 if known else 0.15
-    if min(across, down) > 0.5 + slack or max(across, down) < 0.5 - slack:
+    if min(across, down) > 0.85 or max(across, down) < 0.15:
         raise InputError(
             f"the {name}'s principal point ({info.p[2]:.0f}, {info.p[6]:.0f}) is far from the "
             f'middle of {full[0]}x{full[1]}; if the images were resized, scale K and P with them'
@@ -176,7 +174,7 @@ def _at_size(info: CameraInfo, size: tuple[int, int], name: str) -> CameraInfo:
     scale = (1 / info.binning[0], 1 / info.binning[1])
     if size != expected:
         sizes = f'is for {expected[0]}x{expected[1]} images, but they are {size[0]}x{size[1]}'
-        if not _same_shape(size, expected):
+        if not same_shape(size, expected):
             raise InputError(f"the {name}'s calibration {sizes}; give the one for this resolution")
         log.warning("the %s's calibration %s; taking them as resized, not cropped", name, sizes)
         scale = (size[0] / width, size[1] / height)

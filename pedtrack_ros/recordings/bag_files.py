@@ -91,11 +91,16 @@ class BagFiles:
 
     def _unpacked(self, path: Path) -> Path:
         with path.open('rb'):  # a lack of permission must not pass for damage
-            if path.suffix != '.zstd':
-                return path
+            # rosbags hands a database's path to SQLite as a URL.
+            awkward = set(str(path)) & set('?#%') and not Path(f'{path}-wal').exists()
+        if path.suffix != '.zstd' and not awkward:
+            return path
         self._scratch = self._scratch or TemporaryDirectory(prefix='pedtrack_')
-        target = Path(self._scratch.name, path.stem)
-        if not unpack_zstd(path, target):
+        name = path.name.removesuffix('.zstd').translate(str.maketrans('?#%', '___'))
+        target = Path(self._scratch.name, name)
+        if path.suffix != '.zstd':
+            target.symlink_to(path.resolve())
+        elif not unpack_zstd(path, target):
             self._unindexed.add(target)
         return target
 

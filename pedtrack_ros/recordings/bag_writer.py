@@ -50,6 +50,8 @@ def write_bag(path: str | Path, frames: Iterable[Frame], jpeg_quality: int | Non
     path = Path(path)
     if path.exists():
         raise InputError(f'{path} exists already; choose another name')
+    if set(str(path)) & set('?#%'):  # rosbags hands it to SQLite as a URL
+        raise InputError(f"{path}: a new bag's path cannot hold ?, # or %; choose another name")
     # Humble has no MCAP by default, and cannot parse the QoS of later metadata versions.
     writer = Writer(path, version=8)
     writer.set_custom_data('written_by', 'pedtrack_ros')

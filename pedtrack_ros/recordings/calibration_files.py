@@ -124,7 +124,7 @@ class _KittiFile:
 
     def info(self, camera: int) -> CameraInfo | None:
         p = self.get((12,), f'P{camera}', f'P_rect_0{camera}')
-        size = self.get((2,), f'S_rect_0{camera}')
+        size = self.get((2,), f'S_rect_0{camera}', 'S_rect_02')
         width, height = (0, 0) if size is None else map(int, size)
         return None if p is None else CameraInfo.rectified(width, height, tuple(p.tolist()))
 

@@ -41,6 +41,8 @@ class FolderRecording(Recording):
         self._base_from_camera = self.calibration.base_from_camera if self.calibration else None
         self._fixed_from_camera = self._read_poses()
         self._given_fps = fps
+        if layout.stamps and not self._stamps_ns:
+            log.warning('%s holds no stamps', layout.stamps)
         self.fps, origin = self._rate()
         if self._stamps_ns and not fps and max(layout.left, default=-1) >= len(self._stamps_ns):
             log.warning(
@@ -83,7 +85,10 @@ class FolderRecording(Recording):
                 self._layout.oxts,
             )
             return {}
-        return {n: pose @ mount for n, pose in kitti.read_oxts(self._layout.oxts).items()}
+        poses = kitti.read_oxts(self._layout.oxts)
+        if not poses:
+            log.warning('%s holds no poses', self._layout.oxts)
+        return {number: pose @ mount for number, pose in poses.items()}
 
     def _rate(self) -> tuple[float, str]:
         if self._given_fps:
@@ -147,12 +152,10 @@ class FolderRecording(Recording):
         return (self._stamps_ns[0] if self._stamps_ns else 0) + round(index * 1e9 / self.fps)
 
     def _camera_for(self, size: tuple[int, int]) -> Camera:
-        camera = self._camera(self._infos[0], self._infos[1], size, self.path.resolve().name)
         if self._infos[0] and not self._infos[0].width:  # a later size is then a resizing
-            self._infos = tuple(
-                i and replace(i, width=size[0], height=size[1]) for i in self._infos
-            )
-        return camera
+            width, height = kitti.calibrated_size(self._infos[0], size)
+            self._infos = tuple(i and replace(i, width=width, height=height) for i in self._infos)
+        return self._camera(self._infos[0], self._infos[1], size, self.path.resolve().name)
 
     def _right_image(self, index: int, left: np.ndarray) -> np.ndarray | None:
         if index not in self._layout.right:
@@ -164,7 +167,7 @@ class FolderRecording(Recording):
             if right.shape != left.shape[:2]:
                 raise InputError(f'{path}: its size is {size_of(right)}, the left {size_of(left)}')
         except InputError as error:
-            self._skip('bad_right_images', error)
+            self._skip('bad_right_or_depth_images', error)
             return None
         return right
 

@@ -8,15 +8,21 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from pedtrack_ros.core.calibration import CameraInfo
+from pedtrack_ros.core.calibration import CameraInfo, same_shape
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import rigid
 from pedtrack_ros.recordings.calibration_files import KITTI_IMU_HEIGHT_M
 from pedtrack_ros.recordings.text import numbers, read_fields
 
 EARTH_RADIUS_M = 6_378_137.0
-# The rectified size on each of KITTI's recording days, by focal length; calib.txt omits it.
-_SIZES = {7215: (1242, 375), 7070: (1224, 370), 7183: (1238, 374), 7188: (1241, 376)}
+MAX_OFF_CENTRE = 0.1  # of the image's size; the KITTI and ETH cameras are within 0.04
+# The rectified size on each of KITTI's recording days, by fx, cx and cy; calib.txt omits it.
+_SIZES = {
+    (721, 609, 172): (1242, 375),
+    (707, 604, 180): (1224, 370),
+    (718, 600, 181): (1238, 374),
+    (718, 607, 185): (1241, 376),
+}
 _DATE = re.compile(
     r'(\d{4})[-/](\d\d?)[-/](\d\d?)[ T](\d\d?):(\d\d):(\d\d)(\.\d+)? ?(Z|[-+]\d\d:?\d\d)?'
 )
@@ -26,7 +32,27 @@ def image_size(info: CameraInfo) -> tuple[int, int]:
     """Return the likely width and height of images that are not at hand."""
     if info.width and info.height:
         return info.width, info.height
-    return _SIZES.get(int(info.p[0] * 10), (round(2 * info.p[2]), round(2 * info.p[6])))
+    return _known_size(info) or (round(2 * info.p[2]), round(2 * info.p[6]))
+
+
+def calibrated_size(info: CameraInfo, seen: tuple[int, int]) -> tuple[int, int]:
+    """Return the size that a calibration without one is for, given that of the images."""
+    known = _known_size(info)
+    if known and abs(seen[0] / known[0] - 1) > 0.03 and same_shape(seen, known):
+        return known
+    # A lens is centred on its sensor, so a centre that is off both ways betrays a resizing.
+    centre = np.array([info.p[2], info.p[6]]) / seen - 0.5
+    if centre.min() > MAX_OFF_CENTRE or centre.max() < -MAX_OFF_CENTRE:
+        raise InputError(
+            f'the principal point ({info.p[2]:.0f}, {info.p[6]:.0f}) is far from the middle of '
+            f'{seen[0]}x{seen[1]}; if the images were resized, add the line "S_rect_02: WIDTH '
+            'HEIGHT" with the size that was calibrated'
+        )
+    return seen
+
+
+def _known_size(info: CameraInfo) -> tuple[int, int] | None:
+    return _SIZES.get((int(info.p[0]), int(info.p[2]), int(info.p[6])))
 
 
 def read_stamps(path: Path) -> list[int]:

@@ -41,8 +41,7 @@ def files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 def read_seqinfo(folder: Path) -> dict[str, str]:
     """Return the entries of a MOT folder's seqinfo.ini by lower-case name; none without it."""
-    path = folder / 'seqinfo.ini'
-    text = read_text(path) if path.is_file() else ''
+    text = ''.join(map(read_text, files_in(folder, ('seqinfo.ini',))[:1]))
     found = re.findall(r'^[ \t]*(\w+)[ \t]*[=:][ \t]*"?([^"\n;#]*)', text, re.MULTILINE)
     return {name.lower(): value.strip() for name, value in found}
 

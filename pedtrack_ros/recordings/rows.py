@@ -39,12 +39,13 @@ _KITTI_COLUMNS = 17  # and perhaps a score
 _HEADER_NAMES = {
     'frame': r'frame.*|image|fr',
     'id': r'(track|object|target|obj)?id|track|identity',
-    'left': r'(bb|bbox|box)?(left|x|x1|xmin)',
-    'top': r'(bb|bbox|box)?(top|y|y1|ymin)',
+    'left': r'(bb|bbox|box)?(left|x1|xmin)|(bb|bbox|box)x',
+    'top': r'(bb|bbox|box)?(top|y1|ymin)|(bb|bbox|box)y',
     'width': r'(bb|bbox|box)?(width|w)',
     'height': r'(bb|bbox|box)?(height|h)',
     'score': r'conf.*|score',
 }
+_OTHER_BOXES = r'.*(x2|xmax|right|cx|xc|cent).*'
 
 _Lines = list[tuple[int, list[str]]]
 
@@ -181,9 +182,11 @@ def _same_length(path: str | Path, lines: _Lines) -> Iterator[tuple[int, list[st
 
 
 def _mot_table(path: str | Path, header: list[str], lines: _Lines) -> np.ndarray:
-    if lines and {'x2', 'xmax', 'right'} & set(header) and 'width' not in header:
-        raise InputError(f'{path}: MOT rows hold left, top, width and height, not two corners')
+    if 'left' not in header:  # beside left and top, x and y are a position in the world
+        header = [{'x': 'left', 'y': 'top'}.get(name, name) for name in header]
     named = {'frame', *BOX} <= set(header)
+    if not named and any(re.fullmatch(_OTHER_BOXES, name) for name in header):
+        raise InputError(f'{path}: boxes must be left, top, width, height; not corners or centres')
     rows = []
     for line_number, fields in _same_length(path, lines):
         where = f'{path}, line {line_number}'

@@ -91,6 +91,7 @@ def test_every_kind_of_ros2_bag_gives_the_same_frames(
 ):
     bag = record(messages, storage, compression, name='essai é 1')
     assert_same(open_recording(bag), drive)
+    bag = bag.rename(bag.with_name('run #2'))
     (bag / 'metadata.yaml').unlink()
     assert_same(open_recording(bag), drive)
     assert_same(open_recording(stored_file(bag)), drive)
@@ -122,6 +123,20 @@ def test_a_cut_bag_is_read_as_far_as_it_goes(
     assert 4 <= len(frames) < 8
     assert_same(frames[:-1], drive[: len(frames) - 1])
     assert caplog.text.count('cut off') == 1 and recording.counts['cut_files'] == 1
+
+
+@pytest.mark.parametrize('storage', ['SQLITE3', 'MCAP', 'ROS1'])
+def test_damage_anywhere_gives_frames_or_a_message(messages, record, record_ros1, storage):
+    path = record_ros1(messages) if storage == 'ROS1' else stored_file(record(messages, storage))
+    whole, rng, read = path.read_bytes(), np.random.default_rng(0), 0
+    for at in np.geomspace(10, len(whole) - 1, 30).astype(int):
+        spoilt = whole[:at] + rng.bytes(64) + whole[at + 64 :]
+        path.write_bytes([whole[:at], whole[:at].ljust(len(whole), b'\0'), spoilt][at % 3])
+        try:
+            read += len(list(open_recording(path)))
+        except InputError as error:
+            assert '\n' not in str(error)
+    assert read >= 8
 
 
 def test_messages_still_in_sqlites_log_are_found(drive_bag, drive, tmp_path, assert_same):
@@ -224,6 +239,42 @@ def test_two_rigs_are_listed_and_one_can_be_chosen(messages, record, drive, asse
     with pytest.raises(InputError, match=f'input.left=TOPIC: /front{LEFT}, /rear{LEFT}'):
         open_recording(bag)
     assert_same(open_recording(bag, configure({'input.left': f'front{LEFT}'})), drive)
+
+
+@pytest.mark.parametrize(
+    ('left', 'right', 'others'),
+    [
+        (
+            '/zed/left/image_rect_color',
+            '/zed/right/image_rect_color',
+            [
+                '/zed/rgb/image_rect_color',
+                '/zed/left/image_rect_gray',
+                '/zed/right/image_rect_gray',
+            ],
+        ),
+        (
+            '/zed/left/color/rect/image',
+            '/zed/right/color/rect/image',
+            ['/zed/left/color/raw/image', '/zed/right/color/raw/image'],
+        ),
+        (
+            '/camera/infra1/image_rect_raw',
+            '/camera/infra2/image_rect_raw',
+            ['/camera/color/image_raw'],
+        ),
+        ('/kitti/camera_color_left/image', '/kitti/camera_color_right/image', ['/pedtrack/image']),
+    ],
+)
+def test_the_pair_is_found_among_a_drivers_other_topics(
+    messages, record, drive, assert_same, left, right, others
+):
+    extra = [entry for name in others for entry in renamed(on(messages, RIGHT), RIGHT, name)]
+    names = {LEFT: left, RIGHT: right}
+    for side, topic in (('left', left), ('right', right)):
+        names[f'/{side}/camera_info'] = topic.rpartition('/')[0] + '/camera_info'
+    named = [[names.get(topic, topic), time, msg] for topic, time, msg in messages]
+    assert_same(open_recording(record(named + extra)), drive)
 
 
 def test_rectified_topics_are_preferred_and_only_raw_ones_get_lenses(messages, record):

@@ -145,6 +145,13 @@ def test_images_resized_without_their_kitti_calibration_are_refused(folder, driv
         list(open_recording(folder))
 
 
+def test_resized_images_of_kittis_own_camera_get_a_scaled_calibration(tmp_path, caplog):
+    save(tmp_path / 'calib.txt', 'P2: 721.5 0 609.6 0 0 721.5 172.9 0 0 0 1 0')
+    save(tmp_path / 'image_02/000000.png', np.zeros((338, 1118), np.uint8))
+    (frame,) = open_recording(tmp_path)
+    assert frame.camera.fx == pytest.approx(0.9 * 721.5, abs=0.5) and 'resized' in caplog.text
+
+
 def test_stereo_without_calibration_is_refused_unless_one_camera_is_asked_for(folder):
     (folder / 'calib.txt').unlink()
     with pytest.raises(InputError, match='--calib'):
@@ -177,7 +184,7 @@ def video(tmp_path, drive):
 def test_the_rate_comes_from_the_option_then_stamps_then_seqinfo_then_the_header(video, folder):
     assert open_recording(video.parent).fps == 20
     for path in (video.parent, folder):
-        save(path / 'seqinfo.ini', '[Sequence]\nframeRate=25\n')
+        save(path / 'seqinfo.INI', '[Sequence]\nframeRate=25\n')
     assert open_recording(video.parent).fps == 25
     assert open_recording(folder).fps == 10
     assert set(np.diff([f.stamp_ns for f in open_recording(folder, fps=4)])) == {250_000_000}

@@ -57,8 +57,14 @@ def test_damaged_rows_give_a_table_or_a_message(save, text, at, noise):
 
 
 def test_columns_follow_their_header(save):
-    (row,) = read_mot_rows(save('score,frame,width,height,left,top\n0.5,2,30,60,10,20\n'))
+    (row,) = read_mot_rows(save('y,x,score,frame,w,h,left,top\n-1,-1,0.5,2,30,60,10,20\n'))
     assert row.tolist()[:7] == (2, -1, 10, 20, 30, 60, 0.5)
+
+
+@pytest.mark.parametrize('names', ['x1,y1,x2,y2', 'x_center,y_center,w,h'])
+def test_boxes_in_another_form_are_not_misread(save, names):
+    with pytest.raises(InputError, match='not corners or centres'):
+        read_mot_rows(save(f'frame,id,{names}\n1,1,10,20,30,60\n'))
 
 
 def test_kitti_rows_read_the_same_from_a_spreadsheet(save):
