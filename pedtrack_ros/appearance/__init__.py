@@ -3,5 +3,6 @@
 from pedtrack_ros.appearance.chamfer import chamfer_distances
 from pedtrack_ros.appearance.refine import ShapeFit, fit_shape, warm_up
 from pedtrack_ros.appearance.shape import ShapeModel
+from pedtrack_ros.appearance.texture import TextureModel
 
-__all__ = ['ShapeFit', 'ShapeModel', 'chamfer_distances', 'fit_shape', 'warm_up']
+__all__ = ['ShapeFit', 'ShapeModel', 'TextureModel', 'chamfer_distances', 'fit_shape', 'warm_up']

@@ -131,7 +131,7 @@ def _colour_bins(patch: np.ndarray, seen: np.ndarray, chroma_bin: float) -> np.n
         total += weight * luma[i]
         squares += weight * luma[i] * luma[i]
     mean = total / count
-    per_luma = _LUMA_BINS / (4.5 * math.sqrt(max(squares / count - mean * mean, 0.3)))
+    per_luma = _LUMA_BINS / (4.5 * math.sqrt(max(float(squares / count - mean * mean), 0.3)))
     per_chroma = 1 / (chroma_bin * (mean + 1))
     bins = np.empty(len(pixels), np.uint16)
     for i in range(len(pixels)):
