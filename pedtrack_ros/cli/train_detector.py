@@ -65,7 +65,8 @@ def main(args: argparse.Namespace) -> int:
     except ImportError as error:
         raise InputError(f"training needs {error.name}: pip install '.[train]'") from None
 
-    torch.set_num_threads(args.threads or torch.get_num_threads())
+    threads = args.threads or torch.get_num_threads()
+    torch.set_num_threads(threads)
     torch.manual_seed(args.seed)
     trainer = Trainer()
     if checkpoint.exists():
@@ -86,7 +87,7 @@ def main(args: argparse.Namespace) -> int:
     elif trainer.steps == 0:
         print('No --backbone: starting from random weights, which needs far more data and time')
     if args.minutes:
-        trainer.train(sampler, 60 * args.minutes, checkpoint)
+        trainer.train(sampler, 60 * args.minutes, checkpoint, threads)
     held_out = [sample for source in sources for sample in source.held_out]
     print(export(trainer.average, sampler, held_out, args.out))
     return 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from pedtrack_ros.core.boxes import areas, intersections
 from pedtrack_ros.training.detector.samples import UPRIGHT_ASPECT, Sample, Source
 
 GREY = (114, 114, 114)
@@ -16,6 +17,7 @@ BACKGROUND_SHARE = 0.12
 PASTE_SHARE = 0.3
 OCCLUDE_SHARE = 0.2
 GREY_SHARE = 0.12
+HARSH_LIGHT_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,10 @@ class Framing:
 
 # Small crops are cheap; without the large ones, near people are detected in parts.
 FRAMINGS = (
-    Framing(128, 160, 32, (24, 120)),
-    Framing(160, 160, 26, (32, 150)),
-    Framing(192, 192, 18, (45, 190)),
-    Framing(288, 224, 11, (110, 340)),
+    Framing(128, 160, 24, (22, 120)),
+    Framing(160, 160, 20, (32, 150)),
+    Framing(192, 192, 13, (45, 190)),
+    Framing(288, 224, 8, (110, 340)),
 )
 
 
@@ -58,6 +60,8 @@ class CropSampler:
     def _draw(self, framing: Framing) -> Sample:
         rng = self._rng
         crop = self._frame(self._any_sample(), framing)
+        if self._cut_things and rng.random() < PASTE_SHARE:
+            self._paste_thing(crop, framing)
         if self._cut_people and rng.random() < PASTE_SHARE:
             for _ in range(rng.integers(1, 4)):
                 crop = self._paste_person(crop, framing)
@@ -65,10 +69,10 @@ class CropSampler:
             self._occlude(crop)
         size = np.array([framing.width, framing.height] * 2, np.float32)
         inside = crop.people.clip(0, size)
-        good = _area(inside) > MIN_SHARE_IN_CROP * _area(crop.people)
+        good = areas(inside) > MIN_SHARE_IN_CROP * areas(crop.people)
         good &= inside[:, 3] - inside[:, 1] >= MIN_HEIGHT_PX
         ignored = np.concatenate([crop.ignored.clip(0, size), inside[~good]])
-        return Sample(_recolour(crop.image, rng), inside[good], ignored[_area(ignored) > 0])
+        return Sample(_recolour(crop.image, rng), inside[good], ignored[areas(ignored) > 0])
 
     def _any_sample(self) -> Sample:
         return self._samples[int(np.searchsorted(self._cumulative[:-1], self._rng.random()))]
@@ -127,13 +131,21 @@ class CropSampler:
                 bottom = top + height * rng.uniform(0.95, 1.12)
         half_width = height * cut.shape[1] / cut.shape[0] / 2
         box = np.round([x - half_width, bottom - height, x + half_width, bottom]).astype(np.float32)
-        common = np.hstack(
-            [np.maximum(crop.people[:, :2], box[:2]), np.minimum(crop.people[:, 2:], box[2:])]
-        )
-        if height > 2 * cut.shape[0] or (_area(common) > 0.75 * _area(crop.people)).any():
+        hidden = intersections(crop.people, box[None])[:, 0] / areas(crop.people)
+        if height > 2 * cut.shape[0] or (hidden > 0.75).any():
             return crop
         _blend(crop.image, cut[:, :: rng.choice([-1, 1])], box)
         return Sample(crop.image, np.vstack([crop.people, box]), crop.ignored)
+
+    def _paste_thing(self, crop: Sample, framing: Framing) -> None:
+        """Add a decoy of a person's size, so that a pasted edge alone does not mean a person."""
+        rng = self._rng
+        cut = self._cut_things[rng.integers(len(self._cut_things))]
+        half = np.array([rng.uniform(0.12, 0.3), 0.5]) * self._person_height(framing)
+        centre = rng.random(2) * (framing.width, framing.height)
+        box = np.round([*(centre - half), *(centre + half)])
+        if not intersections(crop.people, box[None]).any():
+            _blend(crop.image, cut, box)
 
     def _occlude(self, crop: Sample) -> None:
         """Hide a person's legs or side behind a thing or a post, leaving the box whole."""
@@ -155,10 +167,6 @@ class CropSampler:
         _blend(crop.image, cut, np.round(box))
 
 
-def _area(boxes: np.ndarray) -> np.ndarray:
-    return (boxes[:, 2:] - boxes[:, :2]).clip(0).prod(1)
-
-
 def _person_weights(people: np.ndarray) -> np.ndarray:
     """Favour whole, standing people over portraits, sitters and specks."""
     width, height = (people[:, 2:] - people[:, :2]).astype(np.float64).T
@@ -177,7 +185,9 @@ def _blend(image: np.ndarray, cut: np.ndarray, box: np.ndarray) -> None:
     x1, y1 = min(right, image.shape[1]), min(bottom, image.shape[0])
     if x1 <= x0 or y1 <= y0:
         return
-    patch = cv2.resize(cut, (right - left, bottom - top), interpolation=cv2.INTER_AREA)
+    while cut.shape[0] > 2 * (bottom - top) and cut.shape[1] > 3:
+        cut = cv2.resize(cut, None, fx=0.5, fy=0.5)
+    patch = cv2.resize(cut, (right - left, bottom - top))
     patch = patch[y0 - top : y1 - top, x0 - left : x1 - left]
     alpha = patch[..., 3:] / np.float32(255)
     image[y0:y1, x0:x1] = patch[..., :3] * alpha + image[y0:y1, x0:x1] * (1 - alpha)
@@ -192,6 +202,8 @@ def _recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     image = cv2.transform(image, mix * gains)
     levels = np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.4, 0.5))
     levels = levels * rng.uniform(0.65, 1.3) + rng.uniform(-0.06, 0.1)
+    if rng.random() < HARSH_LIGHT_SHARE:
+        levels = (levels - rng.uniform(0, 0.2)).clip(0) * np.exp(rng.uniform(-0.9, 1.0)) + 0.04
     image = cv2.LUT(image, (255 * levels).clip(0, 255).astype(np.uint8))
     chance = rng.random()
     if chance < 0.12:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 import torch
+from onnx.helper import make_node
 
 from pedtrack_ros.config import DetectorConfig
 from pedtrack_ros.detection.layouts import FORMAT_KEY, FORMAT_VERSION, STRIDES
@@ -20,6 +21,7 @@ from pedtrack_ros.training.detector.samples import Sample
 from pedtrack_ros.training.detector.scoring import average_precision, fit_probabilities, judge
 
 RANGE_BATCHES = 8
+PACKED = 4  # neighbouring pixels that the first convolution reads as one
 MIN_HELD_OUT_PEOPLE = 50
 OUTPUTS = [f'stride{stride}' for stride in STRIDES]
 
@@ -56,7 +58,9 @@ def quantise(net: PersonNet, batches: list[np.ndarray]) -> onnx.ModelProto:
 
         def get_next(self) -> dict[str, np.ndarray] | None:
             pair = next(self.pairs, None)
-            return None if pair is None else {'normalised': normalise(pair).numpy()}
+            if pair is None:
+                return None
+            return {'normalised': normalise(pair.view(*pair.shape[:2], -1, 3 * PACKED)).numpy()}
 
     pixels = {'scale': np.array(PIXEL_SCALE, np.float32), 'zero_point': np.array(PIXEL_ZERO, 'u1')}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
@@ -73,6 +77,7 @@ def quantise(net: PersonNet, batches: list[np.ndarray]) -> onnx.ModelProto:
             opset_version=13,
             dynamo=False,
         )
+        onnx.save(_pack_stem(onnx.load(full)), full)
         quantization.quant_pre_process(full, full, skip_symbolic_shape=True, skip_optimization=True)
         quantization.quantize_static(
             full,
@@ -100,13 +105,50 @@ def _heads(model: onnx.ModelProto) -> list[onnx.NodeProto]:
     return [node for node in model.graph.node if node.output[0] in OUTPUTS]
 
 
+def _pack_stem(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Let the first convolution read four pixels as 12 channels, and write two as one.
+
+    The result is the same, and takes half the time: the int8 kernels are slow on 3 channels.
+    """
+    graph = model.graph
+    conv, relu = (next(n for n in graph.node if n.op_type == kind) for kind in ('Conv', 'Relu'))
+    tensors = {tensor.name: tensor for tensor in graph.initializer}
+    weight, bias = (onnx.numpy_helper.to_array(tensors[name]) for name in conv.input[1:])
+    width = len(weight)
+    both = np.concatenate([np.pad(weight, [(0, 0)] * 3 + [pad]) for pad in ((1, 4), (3, 2))])
+    packed = both.reshape(-1, 3, 7, 3, PACKED).transpose(0, 4, 1, 2, 3).reshape(2 * width, -1, 7, 3)
+    for name, values in zip(conv.input[1:], (packed, np.tile(bias, 2)), strict=True):
+        tensors[name].CopyFrom(onnx.numpy_helper.from_array(values, name))
+    conv.CopyFrom(make_node('Conv', conv.input, conv.output, strides=[2, 1], pads=[3, 1, 3, 1]))
+    unpack = [
+        make_node('Transpose', ['pairs'], ['pairs_last'], perm=[0, 2, 3, 1]),
+        _regroup(graph, 'pairs_last', 'singles_last', width),
+        make_node('Transpose', ['singles_last'], relu.output, perm=[0, 3, 1, 2]),
+    ]
+    relu.output[0] = 'pairs'
+    for index, node in enumerate(unpack, list(graph.node).index(relu) + 1):
+        graph.node.insert(index, node)
+    graph.input[0].type.tensor_type.shape.dim[1].dim_value = 3 * PACKED
+    return model
+
+
 def _take_bytes(model: onnx.ModelProto) -> None:
     """Feed the image itself, whose pixels are already the quantised input."""
-    (first,) = (node for node in model.graph.node if 'normalised' in node.input)
-    first.CopyFrom(onnx.helper.make_node('Transpose', ['image'], first.output, perm=[0, 3, 1, 2]))
+    graph = model.graph
+    (first,) = (node for node in graph.node if 'normalised' in node.input)
+    first.CopyFrom(make_node('Transpose', ['packed'], first.output, perm=[0, 3, 1, 2]))
+    graph.node.insert(0, _regroup(graph, 'image', 'packed', 3 * PACKED))
     shape: list[str | int] = ['batch', 'height', 'width', 3]
     image = onnx.helper.make_tensor_value_info('image', onnx.TensorProto.UINT8, shape)
-    model.graph.input[0].CopyFrom(image)
+    graph.input[0].CopyFrom(image)
+    del graph.value_info[:]
+
+
+def _regroup(graph: onnx.GraphProto, source: str, result: str, channels: int) -> onnx.NodeProto:
+    """Return a node that splits the rows of a channels-last map into groups of `channels`."""
+    shape = np.array([0, 0, -1, channels], np.int64)
+    graph.initializer.append(onnx.numpy_helper.from_array(shape, f'{result}_shape'))
+    return make_node('Reshape', [source, f'{result}_shape'], [result])
 
 
 def _rescale_logits(model: onnx.ModelProto, slope: float, offset: float) -> None:

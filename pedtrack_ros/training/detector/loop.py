@@ -2,6 +2,7 @@
 
 import copy
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -26,9 +27,11 @@ WARM_UP_STEPS = 60
 DECAY_FROM = 0.35
 # Batches of one framing have statistics of their own; the last steps use the common ones.
 FIXED_NORMS_FROM = 0.9
-AVERAGED_STEPS = 400
+AVERAGED_STEPS = 250
 REPORT_EVERY_S = 60.0
-PRUNING_BATCHES = 10
+PRUNING_BATCHES = 15
+# Batches of one step run side by side, which suits small layers better than splitting each one.
+BATCHES_PER_STEP = 2
 
 
 class Trainer:
@@ -70,8 +73,16 @@ class Trainer:
         self.progress, self.cpu_s = float(counts['progress']), float(counts['cpu_s'])
         self.steps, self.crops = int(counts['steps']), int(counts['crops'])
 
-    def train(self, sampler: CropSampler, seconds: float, checkpoint: Path) -> None:
+    def train(self, sampler: CropSampler, seconds: float, checkpoint: Path, threads: int) -> None:
         """Run what is left of the schedule in `seconds`, saving and reporting every minute."""
+        workers = min(threads, BATCHES_PER_STEP)
+        torch.set_num_threads(threads // workers)
+        with ThreadPoolExecutor(workers) as pool:
+            self._run(sampler, seconds, checkpoint, pool)
+
+    def _run(
+        self, sampler: CropSampler, seconds: float, checkpoint: Path, pool: ThreadPoolExecutor
+    ) -> None:
         self.net.train()
         self.net.freeze_early_layers()
         optimiser = _Optimiser(self.net)
@@ -84,7 +95,7 @@ class Trainer:
                 self.net.eval()
             warm_up = min((self.steps - first_step + 1) / WARM_UP_STEPS, 1)
             rate = warm_up * float(np.interp(self.progress, (DECAY_FROM, 1), (1, 0.01)))
-            losses.append(self._step(sampler, optimiser, rate))
+            losses.append(self._step(sampler, optimiser, rate, pool))
             now = time.monotonic()
             self.progress = min(
                 first_progress + (1 - first_progress) * (now - started) / seconds, 1
@@ -100,30 +111,38 @@ class Trainer:
                 )
                 reported, losses = now, []
 
-    def _step(self, sampler: CropSampler, optimiser: '_Optimiser', rate: float) -> list[float]:
-        crops = sampler.batch(FRAMINGS[self.steps % len(FRAMINGS)])
-        # Without hardware for it, bfloat16 is slower than float.
-        with torch.autocast('cpu', enabled=torch.cpu._is_avx512_bf16_supported()):
-            maps = self.net(_images(crops))
-        score_loss, box_loss = detection_loss(maps, crops)
-        self.net.zero_grad()
-        (score_loss + box_loss).backward()
+    def _step(
+        self, sampler: CropSampler, optimiser: '_Optimiser', rate: float, pool: ThreadPoolExecutor
+    ) -> np.ndarray:
+        framings = ((self.steps + 2 * index) % len(FRAMINGS) for index in range(BATCHES_PER_STEP))
+        batches = [sampler.batch(FRAMINGS[framing]) for framing in framings]
+        losses, gradients = zip(*pool.map(self._gradients, batches), strict=True)
+        for weight, *parts in zip(_learned(self.net).values(), *gradients, strict=True):
+            weight.grad = sum(parts) / len(parts)
         optimiser.step(rate)
         self.steps += 1
-        self.crops += len(crops)
+        self.crops += sum(map(len, batches))
         share = max(1 / AVERAGED_STEPS, min(10 / self.steps, 1))
         pairs = zip(self.average.state_dict().values(), self.net.state_dict().values(), strict=True)
         for mean, value in pairs:
             if mean.is_floating_point():
                 mean.lerp_(value, share)
-        return [score_loss.item(), box_loss.item()]
+        return np.mean(losses, axis=0)
+
+    def _gradients(self, crops: list[Sample]) -> tuple[list[float], tuple[Tensor, ...]]:
+        # Without hardware for it, bfloat16 is slower than float.
+        with torch.autocast('cpu', enabled=torch.cpu._is_avx512_bf16_supported()):
+            maps = self.net(_images(crops))
+        score_loss, box_loss = detection_loss(maps, crops)
+        gradients = torch.autograd.grad(score_loss + box_loss, list(_learned(self.net).values()))
+        return [score_loss.item(), box_loss.item()], gradients
 
 
 class _Optimiser:
     """Muon for the filters, which it wants as matrices, and Adam for the rest."""
 
     def __init__(self, net: PersonNet) -> None:
-        learned = {name: p for name, p in net.named_parameters() if p.requires_grad}
+        learned = _learned(net)
         self._all = list(learned.values())
         self._filters = [learned.pop(name) for name in list(learned) if '.conv.' in name]
         self._matrices = [p.detach().permute(0, 2, 3, 1).view(len(p), -1) for p in self._filters]
@@ -140,6 +159,10 @@ class _Optimiser:
         for optimiser, peak in ((self._muon, MUON_RATE), (self._adam, ADAM_RATE)):
             optimiser.param_groups[0]['lr'] = peak * rate
             optimiser.step()
+
+
+def _learned(net: PersonNet) -> dict[str, nn.Parameter]:
+    return {name: weight for name, weight in net.named_parameters() if weight.requires_grad}
 
 
 def _images(crops: list[Sample]) -> Tensor:

@@ -1,0 +1,199 @@
+"""The detector's training, on drawn images whose people are bright bars."""
+
+import argparse
+
+import cv2
+import numpy as np
+import pytest
+
+from pedtrack_ros.cli import train_detector
+from pedtrack_ros.config import DetectorConfig
+from pedtrack_ros.core.boxes import iou
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.detection.network import NetworkDetector
+from pedtrack_ros.training.detector import crops, scoring
+from pedtrack_ros.training.detector.samples import Sample, read_source
+
+
+def write_folder(folder, count=6):
+    rng = np.random.default_rng(0)
+    for name in ('images', 'labels'):
+        (folder / name).mkdir(parents=True)
+    for index in range(count):
+        image = np.zeros((240, 320, 3), np.uint8)
+        left, top = rng.integers(20, 200), rng.integers(10, 100)
+        image[top : top + 120, left : left + 40] = 255
+        cv2.imwrite(str(folder / 'images' / f'{index}.png'), image)
+        row = f'0 {(left + 20) / 320} {(top + 60) / 240} {40 / 320} {120 / 240}\n'
+        (folder / 'labels' / f'{index}.txt').write_text(row)
+    return folder
+
+
+def run_command(*words):
+    parser = argparse.ArgumentParser()
+    train_detector.add_arguments(parser)
+    return train_detector.main(parser.parse_args([str(word) for word in words]))
+
+
+@pytest.fixture
+def torch():
+    for name in ('onnx', 'safetensors'):
+        pytest.importorskip(name, reason='needs the train extra')
+    return pytest.importorskip('torch', reason='needs the train extra')
+
+
+@pytest.fixture
+def sampler(tmp_path):
+    source = read_source(write_folder(tmp_path / 'data'), 1)
+    return crops.CropSampler([source], np.random.default_rng(0))
+
+
+def test_labels_give_people_ignored_regions_and_cut_outs(tmp_path):
+    write_folder(tmp_path, 1)
+    rows = ['0 .1 .1 .2 .1 .2 .9 .1 .9', '-1 .5 .5 .1 .2', '7 .7 .1 .9 .1 .8 .6', '3 .5 .5 .1 .1']
+    (tmp_path / 'labels' / '0.txt').write_text('\n'.join(rows))
+    source = read_source(tmp_path, 1)
+    np.testing.assert_allclose(source.training[0].people, [[32, 24, 64, 216]], atol=1e-3)
+    np.testing.assert_allclose(source.training[0].ignored, [[144, 96, 176, 144]], atol=1e-3)
+    assert [cut.shape for cut in source.cut_people] == [(192, 32, 4)]
+    assert [cut.shape for cut in source.cut_things] == [(120, 64, 4)]
+
+
+@pytest.mark.parametrize(
+    'row', ['0 .5 .5 .1', 'person .5 .5 .1 .1', '0 160 120 40 80', '0 nan 1 1 1']
+)
+def test_a_malformed_label_is_refused_by_file_name(tmp_path, row):
+    write_folder(tmp_path, 1)
+    (tmp_path / 'labels' / '0.txt').write_text(row)
+    with pytest.raises(InputError, match='0.txt'):
+        read_source(tmp_path, 1)
+
+
+@pytest.mark.parametrize('framing', crops.FRAMINGS)
+def test_boxes_follow_their_pixels_into_the_crop(sampler, framing, monkeypatch):
+    monkeypatch.setattr(crops, 'OCCLUDE_SHARE', 0)
+    monkeypatch.setattr(crops, '_recolour', lambda image, rng: image)
+    shown = [crop for crop in sampler.batch(framing) if len(crop.people)]
+    assert len(shown) > framing.count / 2
+    for crop in shown:
+        left, top, width, height = cv2.boundingRect((crop.image[..., 0] > 127).astype(np.uint8))
+        np.testing.assert_allclose(
+            crop.people[0], (left, top, left + width, top + height), atol=1.1
+        )
+
+
+def test_a_second_box_on_a_person_is_wrong_and_one_in_a_crowd_is_not_judged():
+    sample = Sample(None, np.array([[0.0, 0, 10, 30]]), np.array([[50.0, 0, 90, 40]]))
+    found = np.array([[0, 0, 10, 30, 0.9], [1, 0, 11, 30, 0.8], [60, 0, 70, 30, 0.7]])
+    assert scoring.match(found, sample) == [(0.9, True), (0.8, False)]
+
+
+def test_average_precision_matches_a_worked_example():
+    scores, correct = np.array([0.9, 0.8, 0.7]), np.array([True, False, True])
+    assert scoring.average_precision(scores, correct, 4) == pytest.approx((1 + 2 / 3) / 4)
+
+
+def test_calibration_recovers_the_true_line():
+    rng = np.random.default_rng(0)
+    logits = rng.normal(0, 1, 20_000)
+    correct = rng.random(len(logits)) < 1 / (1 + np.exp(-(2 * logits + 0.7)))
+    line = scoring.fit_probabilities(1 / (1 + np.exp(-logits)), correct)
+    assert line == pytest.approx((2, 0.7), abs=0.08)
+
+
+def test_the_loss_leads_free_maps_to_the_labelled_boxes(torch):
+    from pedtrack_ros.training.detector.loss import detection_loss
+    from pedtrack_ros.training.detector.model import PersonNet, decode
+
+    people = np.array([[10, 20, 30, 70], [24, 22, 44, 76], [70, 4, 120, 124]], np.float32)
+    crop = Sample(None, people, np.zeros((0, 4)))
+    maps = [m.detach().requires_grad_() for m in PersonNet()(torch.zeros(1, 3, 128, 128))]
+    optimiser = torch.optim.Adam(maps, 0.08)
+    for _ in range(150):
+        optimiser.zero_grad()
+        sum(detection_loss(maps, [crop])).backward()
+        optimiser.step()
+    boxes, logits, _ = decode([level.detach() for level in maps])
+    overlaps = iou(boxes[logits > 0].numpy(), people)
+    assert overlaps.max(0).min() > 0.85
+    assert overlaps.max(1).min() > 0.7
+
+
+def test_the_int8_file_gives_the_float_networks_maps(torch, sampler):
+    from pedtrack_ros.detection.network import import_onnxruntime
+    from pedtrack_ros.training.detector.export import quantise
+    from pedtrack_ros.training.detector.model import PersonNet, normalise
+
+    torch.manual_seed(0)
+    net = PersonNet().eval()
+    images = np.random.default_rng(0).integers(0, 256, (2, 64, 96, 3), np.uint8)
+    model = quantise(net, [images])
+    session = import_onnxruntime().InferenceSession(model.SerializeToString())
+    wanted = net(normalise(torch.from_numpy(images)))[0].detach().numpy()
+    found = session.run(None, {'image': images})[0]
+    assert (found - wanted).std() < 0.15 * wanted.std(axis=(2, 3)).mean()
+
+
+def test_pruning_a_resnet_with_few_live_channels_loses_nothing(torch, tmp_path):
+    from safetensors.torch import save_file
+
+    from pedtrack_ros.training.detector import model, pruning
+
+    torch.manual_seed(0)
+    weights = {}
+
+    def layer(x, conv, norm, outputs, size, stride):
+        weight = torch.randn(outputs, x.shape[1], size, size) * (4 / x.shape[1]) ** 0.5 / size
+        weight[torch.arange(outputs) % 4 != 1] = 0
+        weights[f'{conv}.weight'] = weight
+        for key, value in (('weight', 1.0), ('bias', 0), ('running_mean', 0), ('running_var', 1.0)):
+            weights[f'{norm}.{key}'] = torch.full((outputs,), float(value))
+        return torch.conv2d(x, weight, None, stride, size // 2)
+
+    pixels = torch.randint(0, 256, (24, 96, 96, 3), dtype=torch.uint8)
+    rgb = (pixels.flip(3) / 255 - torch.tensor([0.485, 0.456, 0.406])).permute(0, 3, 1, 2)
+    rgb = rgb / torch.tensor([0.229, 0.224, 0.225]).view(3, 1, 1)
+    x = torch.max_pool2d(layer(rgb, 'conv1', 'bn1', 64, 7, 2).relu(), 3, 2, 1)
+    outputs = []
+    for index in range(8):
+        name, width = f'layer{index // 2 + 1}.{index % 2}', 64 << index // 2
+        stride = width // x.shape[1]
+        inner = layer(x, f'{name}.conv1', f'{name}.bn1', width, 3, stride).relu()
+        if stride == 2:
+            x = layer(x, f'{name}.downsample.0', f'{name}.downsample.1', width, 1, 2)
+        x = (x + layer(inner, f'{name}.conv2', f'{name}.bn2', width, 3, 1)).relu()
+        outputs.append(x)
+    save_file(weights, tmp_path / 'resnet.safetensors')
+
+    net, images = model.PersonNet(), model.normalise(pixels)
+    pruning.start_from_resnet18(net, tmp_path / 'resnet.safetensors', images)
+    narrow = torch.max_pool2d(net.stem(images).relu(), 3, 2, 1)
+    for block in net.blocks[:4]:
+        narrow = block(narrow)
+    # The sum over channels does not depend on their order.
+    sums = torch.stack([narrow.sum(1).flatten(), outputs[3].sum(1).flatten()])
+    assert sums.corrcoef()[0, 1] > 0.98
+
+
+def test_the_command_trains_goes_on_and_writes_a_model_that_runs(torch, tmp_path, capsys):
+    folder, out = write_folder(tmp_path / 'data'), tmp_path / 'new' / 'people.onnx'
+    assert run_command(f'{folder}:2', '--out', out, '--minutes', 0.005, '--threads', 1) == 0
+    out.unlink()
+    assert run_command(folder, '--out', out, '--minutes', 0, '--threads', 1) == 0
+    assert 'at 100%' in capsys.readouterr().out
+    detector = NetworkDetector(DetectorConfig(model=str(out), min_score=0.01))
+    assert len(detector.boxes(cv2.imread(str(folder / 'images' / '0.png')))) > 0
+
+
+def test_a_damaged_checkpoint_is_refused_and_kept(torch, tmp_path):
+    checkpoint = tmp_path / 'people.safetensors'
+    checkpoint.write_bytes(b'something else')
+    with pytest.raises(InputError, match='not a checkpoint'):
+        run_command(write_folder(tmp_path / 'data'), '--out', tmp_path / 'people.onnx')
+    assert checkpoint.read_bytes() == b'something else'
+
+
+def test_a_model_from_elsewhere_is_not_overwritten(tmp_path):
+    (tmp_path / 'people.onnx').write_bytes(b'precious')
+    with pytest.raises(InputError, match='exists'):
+        run_command(tmp_path, '--out', tmp_path / 'people.onnx')
