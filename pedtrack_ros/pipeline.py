@@ -24,6 +24,7 @@ class Pipeline:
         self.detector = Detector(config)
         self.tracker = TrackerManager(config)
         self.frame: Frame | None = None  # the last one, rectified
+        self.detections: np.ndarray | None = None  # in that frame, if the detector looked
         self._people = np.empty((0, 4))
 
     def process(self, frame: Frame) -> Tracks:
@@ -34,7 +35,7 @@ class Pipeline:
         edges = None
         if frame.left is not None and (self.tracker.needs_edges or self.detector.needs_edges):
             edges = self.features.process(frame.left)
-        detections = self.detector.process(frame, depth, edges)
+        self.detections = detections = self.detector.process(frame, depth, edges)
         if detections is not None:
             self._people = corners(detections)
         return self.tracker.step(frame, depth, edges, detections, first_from_camera)

@@ -11,7 +11,8 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.model_files import load_model, save_model
 
 VERSION = 1
-FEATURES = ('chamfer', 'classifier', 'correlation', 'support')
+FEATURES = ('chamfer', 'classifier', 'continuity', 'likeness', 'support')
+CHAMFER, CLASSIFIER, CONTINUITY, LIKENESS, SUPPORT = range(len(FEATURES))
 
 
 @dataclass(frozen=True, eq=False)

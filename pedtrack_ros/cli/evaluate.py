@@ -50,8 +50,9 @@ def main(args: argparse.Namespace) -> int:
     for name, scores in rows.items():
         print(f'{name:<{width}}', *(f'{round(value, 1):>8}' for value in scores.values()))
     if all(table.dtype == KITTI_ROW for table in labels):
-        detections = [read_kitti_rows(path) for path in args.detections or ()]
-        runs = zip(labels, tracks, detections or [None] * len(labels), strict=True)
+        files = args.detections or [None] * len(labels)
+        detections = [read_kitti_rows(path) if path else None for path in files]
+        runs = zip(labels, tracks, detections, strict=True)
         rows['munder'] = munder.score(list(runs), args.fps)
         print("\nMunder's protocol, 10-25 m ahead and 4 m to each side")
         for name, value in rows['munder'].items():

@@ -8,7 +8,7 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
 from pedtrack_ros.core.tables import BOX, DETECTION, UNLOCATED, detections_from_boxes
-from pedtrack_ros.detection.locate import locate
+from pedtrack_ros.detection.locate import locate, warm_up
 from pedtrack_ros.detection.network import NetworkDetector
 
 MIN_SIDE_PX = 1.0
@@ -44,9 +44,7 @@ class Detector:
     def warm_up(self) -> None:
         """Load the kernels and the model."""
         self._network.boxes(np.zeros((64, 64, 3), np.uint8))
-        depth = Depth(np.ones((32, 32), np.float32), 2, 10.0, 64.0)
-        table = detections_from_boxes(np.array([[20.0, 10, 40, 50, 1]]))
-        locate(table, Camera.assumed(64, 64, 60), depth, self.config)
+        warm_up()
 
     def _usable(self, table: np.ndarray, camera: Camera) -> np.ndarray:
         left, top, width, height = (table[name].astype(float) for name in BOX)

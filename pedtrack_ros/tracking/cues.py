@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from pedtrack_ros.appearance.chamfer import chamfer_distances
+from pedtrack_ros.appearance.fusion import CHAMFER, CLASSIFIER, CONTINUITY, LIKENESS, SUPPORT
 from pedtrack_ros.appearance.refine import fit_shape
-from pedtrack_ros.appearance.shape import ShapeModel
+from pedtrack_ros.appearance.shape import ShapeModel, box_placement
 from pedtrack_ros.appearance.template import CENTRE, Pyramid, Template
+from pedtrack_ros.appearance.texture import TextureModel
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import intersections
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
@@ -20,8 +22,6 @@ from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.tiling import tile
 from pedtrack_ros.tracking.view import BOTTOM, MOVED, POSITION, RANGE, STATE_SIZE, TOP, U
 
-CHAMFER, CLASSIFIER, CORRELATION, SUPPORT = range(4)  # as in fusion.FEATURES
-
 # Lengths are in body heights. Values are from benchmarks/tracking.py unless said.
 BASIN = np.array([0.07, 0.1])  # radii within which alignment converges; benchmarks/papers
 MAX_STARTS = 9
@@ -30,6 +30,7 @@ START_PENALTY = 0.012  # ZNCC given up for each unit of squared Mahalanobis dist
 ALIGN_SIGMA = np.array([0.006, 0.006, 0.012])  # across, down and in scale, at a perfect match
 ALIGN_DOUBT = 10.0  # growth of those sigmas with 1 - ZNCC
 MIN_VISIBLE = 0.3
+TEXTURE_OCCLUSION = 0.35  # the classifier has seen only whole people
 STRANGE = 45.0  # grey levels from the usual look at which a pixel counts half
 TEMPLATE_S = 0.5  # an older template is not looked for
 LIKENESS_S, COLOUR_S = 0.6, 1.5  # time constants of what a target remembers
@@ -37,7 +38,6 @@ SHAPE_GAIN = 10.0  # log likelihood for each unit of chamfer distance, in 0.1 s 
 SAMPLED_SHAPE_GAIN = 40.0  # when the particles carry the shape, it is the main evidence
 TRAIT_MEMORY, LEAN_SIGMA = 0.8, 0.04  # of each particle's own shape and lean (rad)
 GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
-_NO_BOXES = np.empty((0, 4))
 # From (u, top, bottom) to the template's centre and height.
 _ALIGNED = np.array([[1.0, 0, 0], [0, -CENTRE, 1 + CENTRE], [0, -1, 1]])
 
@@ -48,13 +48,14 @@ class Cues:
     def __init__(self, config: Config) -> None:
         self.names = cues_of(config)
         self.shapes = ShapeModel.load(config.tracker.shape_model)
+        self._textures = TextureModel.load(config.tracker.texture_model, self.shapes)
         self.sampled_modes = min(config.tracker.shape_modes, self.shapes.mode_count)
 
     def begin(
         self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None, now: Situation
     ) -> None:
         """Take the next frame."""
-        self._now, self._image = now, frame.left
+        self._now, self.view, self._image = now, now.view, frame.left
         self._depth = depth if 'depth' in self.names else None
         self._edges = edges if 'shape' in self.names else None
         textured = frame.left is not None and 'texture' in self.names
@@ -70,7 +71,7 @@ class Cues:
             return
         state = target.anchor.copy()
         state[POSITION] += target.filter.mean[MOVED]
-        pose, jacobian = self._now.view.linearise(state)
+        pose, jacobian = self.view.linearise(state)
         expected, coefficients = _ALIGNED @ pose[:3], np.zeros((3, STATE_SIZE))
         coefficients[:, MOVED] = _ALIGNED @ jacobian[:3, POSITION]
         height = expected[2]
@@ -90,7 +91,7 @@ class Cues:
         doubt = (1 + ALIGN_DOUBT * (1 - ends[best, 3])) / max(visible, 0.1) ** 2
         sigmas = ALIGN_SIGMA * (height * doubt)
         target.filter.condition(target.rows(coefficients, residuals[best], sigmas))
-        target.look(self._now.view)
+        target.look(self.view)
         target.followed = True
 
     def colours(self, sightings: list[Sighting], strong_score: float) -> list[np.ndarray | None]:
@@ -112,7 +113,7 @@ class Cues:
             pose = target.pose if seen is None else seen.pose
             shape, contour = target.shape, None
             if shape is not None:
-                placement = (*_placement(pose), 0.0)
+                placement = np.append(_placement(pose), 0.0)
                 contour = self.shapes.contour(shape.cluster, shape.coefficients, placement)
             expected = float(target.pose[RANGE]) if target.ranged else None
             box = target.box if seen is None else seen.box
@@ -128,7 +129,7 @@ class Cues:
         """Return the measurement row that puts the feet on the ground plane."""
         if self._depth is None or self._depth.ground is None or not target.ranged:
             return None
-        plane = self._depth.ground @ self._now.view.camera_from_fixed
+        plane = self._depth.ground @ self.view.camera_from_fixed
         coefficients = np.zeros((1, STATE_SIZE))
         coefficients[0, POSITION] = plane[:3]
         above = plane[:3] @ target.filter.mean[POSITION] + plane[3:]
@@ -141,7 +142,7 @@ class Cues:
         if self._edges is None or shape is None or target.occlusion > 1 - MIN_VISIBLE:
             target.traits = None
             return
-        placements = self._now.view.placements(target.filter.particles)
+        placements = self.view.placements(target.filter.particles)
         coefficients, gain = shape.coefficients[None], SHAPE_GAIN * min(self._now.dt / 0.1, 1)
         if self.sampled_modes:
             before = normals.T if target.traits is None else target.traits[ancestors]
@@ -161,7 +162,7 @@ class Cues:
         if self._edges is not None:
             shape = target.shape
             poses = self.shapes.prior if shape is None else shape.pose_probabilities
-            placement = self._now.view.placements(target.filter.mean.reshape(-1, 1))[0]
+            placement = self.view.placements(target.filter.mean.reshape(-1, 1))[0]
             target.shape = fit_shape(
                 self.shapes, self._edges, placement, poses @ self._pose_change, target.occluders,
                 shape, target.aspect * target.height_px, self._image, self._depth,
@@ -169,11 +170,27 @@ class Cues:
             target.features[CHAMFER] = target.shape.distance
         if self._pyramid is not None:
             self._remember(target, self._pyramid, colours)
+            self._test_texture(target)
+
+    def _test_texture(self, target: Target) -> None:
+        if self._image is None or target.occlusion > TEXTURE_OCCLUSION:
+            target.texture = None
+            return
+        if self._edges is not None and target.shape is not None:
+            cluster, contour = target.shape.cluster, target.shape.contour
+        else:
+            cluster = int(self.shapes.prior.argmax())
+            contour = self.shapes.contour(cluster, np.zeros(1), box_placement(target.box))
+        texture = cluster, self._textures.warp(self._image, cluster, contour)
+        target.features[CLASSIFIER] = self._textures.score(*texture)
+        if target.texture is not None:
+            target.features[CONTINUITY] = self._textures.similarity(*target.texture, *texture)
+        target.texture = texture
 
     def _remember(self, target: Target, pyramid: Pyramid, colours: np.ndarray | None) -> None:
         template = Template.cut(pyramid, _placement(target.pose), target.occluders)
         if target.likeness is not None:
-            target.features[CORRELATION] = target.likeness.correlation(template)
+            target.features[LIKENESS] = target.likeness.correlation(template)
         if colours is not None or target.followed:
             trusted = template.trusted(target.likeness or template, STRANGE)
             target.keep(trusted, self._now.stamp_s)

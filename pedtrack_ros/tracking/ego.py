@@ -18,6 +18,7 @@ JUMP_M, JUMP_RAD = 0.5, 0.5
 MAX_ACCELERATION = 30.0  # m/s^2; with noisy stamps, well above what a vehicle does
 MAX_SPEED = 70.0  # m/s, before any speed is known
 LEVEL_S = 2.0  # time constant with which a pose from images is pulled upright
+COAST_S = 1.5  # how long the last motion bridges a gap in odometry, visual or not
 SPEED_S = 0.2  # smoothing of the vehicle's speed and turn rate
 STILL_S, STILL_STEP = 1.0, 1e-4  # a camera that moves less (m, rad) for this long is fixed
 
@@ -37,11 +38,11 @@ class EgoMotion:
         self.fixed_from_camera = np.eye(4)
         self.base_from_camera = np.eye(4)
         self.speed = self.turn_rate = 0.0  # of the base: m/s ahead, rad/s to the left
-        self.jumps = 0
         self._ground: np.ndarray | None = None
         self._rotation = ImageRotation()
         self._first_from_camera: np.ndarray | None = None
         self._twist: np.ndarray | None = None  # camera's rotation vector and shift, per second
+        self._coasted_s = 0.0
         self._still_s = STILL_S / 2
 
     @property
@@ -100,11 +101,10 @@ class EgoMotion:
             if self.source != 'odometry' or not dt:
                 return 'odometry', coast
             if self._has_jumped(invert(coast) @ step, dt):
-                self.jumps += 1
                 _log.warning('odometry jumped by %.1f m; tracks move with it', _length(step))
                 step, self._twist = coast, None
             else:
-                self._twist = _log_of(step) / dt
+                self._twist, self._coasted_s = _log_of(step) / dt, 0.0
             return 'odometry', step
         if self.config.tracker.ego == 'none':
             return 'none', np.eye(4)
@@ -112,11 +112,11 @@ class EgoMotion:
             if earlier is None or not dt:
                 return 'visual', coast
             step = invert(earlier) @ first_from_camera
-            self._twist = _log_of(step) / dt
+            self._twist, self._coasted_s = _log_of(step) / dt, 0.0
             return 'visual', step
-        if self._twist is not None:  # bridge a gap in the better sources; the guess fades
-            self._twist = self._twist * math.exp(-dt / LEVEL_S)
-            coast = _exp(self._twist * dt)
+        self._coasted_s += dt
+        if self._coasted_s > COAST_S:
+            self._twist, coast = None, np.eye(4)
         turn = None
         if frame.left is not None:
             turn = self._rotation.update(frame.left, frame.camera, people)

@@ -49,7 +49,7 @@ class ParticleFilter:
         self.particles = mean.reshape(-1, 1).copy()  # (D, N)
         self.shared = covariance.copy()
         self.log_weights = np.zeros(1)  # normalised
-        self._summarise()
+        self.mean, self.covariance = mean.copy(), covariance.copy()
 
     def predict(self, step: Transition, shrink: float = 1.0) -> None:
         """Move the belief on.

@@ -131,6 +131,7 @@ class TrackerManager:
     ) -> Situation:
         ego = self._ego
         people = np.array([target.box for target in self.targets]).reshape(-1, 4)
+        ego.config = self.config
         new_from_old = ego.update(frame, dt, depth, first_from_camera, people)
         view = View(frame.camera, ego.fixed_from_camera)
         now = Situation(frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pedtrack_ros.appearance.fusion import CHAMFER
 from pedtrack_ros.appearance.shape import ShapeModel, box_placement
 from pedtrack_ros.core.records import EGO_SOURCES, Frame
 from pedtrack_ros.core.tables import PATH_POINT, TRACK, UPPER_TRIANGLE
@@ -49,7 +50,7 @@ def silhouettes(targets: Sequence[Target], shapes: ShapeModel, kind: str) -> np.
     contours = np.empty((len(targets), shapes.points, 2))
     for target, contour in zip(targets, contours, strict=True):
         shape = target.shape
-        if shape is not None and np.isfinite(target.features[0]):
+        if shape is not None and np.isfinite(target.features[CHAMFER]):
             contour[:] = shape.contour if kind == 'likeliest' else shape.mean_contour
         else:
             cluster = int(shapes.prior.argmax()) if shape is None else shape.cluster

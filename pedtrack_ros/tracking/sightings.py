@@ -45,6 +45,11 @@ def sightings_of(table: np.ndarray, camera: Camera, fusion: FusionModel) -> list
     ]
 
 
+def error_scale(score: float) -> float:
+    """Return how much worse than usual the box of a detection with this score is."""
+    return 1.6 - score
+
+
 def _sighting(
     row: np.void, box: np.ndarray, camera: Camera, error: np.ndarray, log_odds: float
 ) -> Sighting:
@@ -62,7 +67,7 @@ def _sighting(
     height, width = height + taller, width + wider
     u = (left + right + (-wider if cut_left else wider)) / 2
     sigma = np.empty(4)
-    sigma[:3] = error * (height * (1.6 - float(row['score']))) + MIN_SIGMA_PX
+    sigma[:3] = error * (height * error_scale(float(row['score']))) + MIN_SIGMA_PX
     sigma[:3] += 0.3 * wider, cut_top * 0.5 * taller, cut_bottom * (0.5 * taller + 0.04 * height)
     measured = row['source'] in (FROM_DEPTH, GIVEN_3D)
     sigma[3] = math.sqrt(max(row['cov_zz'], 1e-4)) if measured else math.inf

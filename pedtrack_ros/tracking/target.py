@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pedtrack_ros.appearance.fusion import FEATURES
 from pedtrack_ros.appearance.refine import ShapeFit
 from pedtrack_ros.appearance.template import Template
 from pedtrack_ros.tracking.filter import ParticleFilter, Transition
@@ -58,8 +59,8 @@ class Target:
         self.colours: np.ndarray | None = None
         self.shape: ShapeFit | None = None
         self.traits: np.ndarray | None = None  # (N, 1 + modes) each particle's lean and shape
-        self.texture: tuple[int, np.ndarray] | None = None
-        self.features = np.full(4, np.nan)  # as in fusion.FEATURES
+        self.texture: tuple[int, np.ndarray] | None = None  # the last pose, and its warp
+        self.features = np.full(len(FEATURES), np.nan)
         self.filter = _first_belief(seen, view, body_height, self.ranged)
         self.anchor = self.filter.mean.copy()  # the state when the template was cut
         self.look(view)

@@ -1,0 +1,45 @@
+"""Learn how the cues and the detector tell people from background, from labelled recordings."""
+
+import argparse
+from pathlib import Path
+
+from pedtrack_ros.cli import options
+from pedtrack_ros.core.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add(
+        'inputs', metavar='INPUT', nargs='+', type=Path, help='folders with gt/gt.txt or labels.txt'
+    )
+    add('--out', metavar='FILE', type=Path, required=True, help='for tracker.fusion_model')
+    add('--detections', metavar='NAME', help='file in each folder, in place of the detector')
+    add('--config', metavar='YAML', action='append', default=[], help='parameter file or preset')
+    add('--set', metavar='KEY=VALUE', action='append', default=[], help='one parameter; repeatable')
+    add('--force', action='store_true', help='replace FILE')
+    parser.set_defaults(detect_every=None, threads=None)
+
+
+def main(args: argparse.Namespace) -> int:
+    """Track each recording, compare with its labels, and write the model."""
+    from pedtrack_ros.appearance.fusion import FusionModel
+    from pedtrack_ros.evaluation.labels import read_labels
+    from pedtrack_ros.recordings import open_recording
+    from pedtrack_ros.training import fusion
+
+    if args.out.exists() and not args.force:
+        raise InputError(f'{args.out} exists; give --force to replace it')
+    config, examples = options.config_from(args), fusion.Examples()
+    for path, labels in [(path, read_labels(path)) for path in args.inputs]:
+        recording = open_recording(
+            path, config, detections=args.detections and path / args.detections
+        )
+        fusion.collect(examples, options.with_progress(recording), recording.fps, labels, config)
+    model = fusion.fit(examples, FusionModel.load(config.tracker.fusion_model))
+    model.save(args.out)
+    off, on = map(len, examples.features)
+    print(f'Wrote {args.out}, from {on} views of people and {off} of background.')
+    areas = fusion.separation(examples, model)
+    print('Area under the ROC curve:', ', '.join(f'{k} {area:.3f}' for k, area in areas.items()))
+    return 0

@@ -1,0 +1,187 @@
+"""Learns the fusion model by watching the tracker work on labelled recordings."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment, minimize
+
+from pedtrack_ros.appearance.fusion import FEATURES, FusionModel
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.boxes import areas, corners, intersections, iou
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.records import Frame
+from pedtrack_ros.pipeline import Pipeline
+from pedtrack_ros.recordings.rows import KITTI_ROW, MOT_PERSON_CLASSES, PERSON_TYPES
+from pedtrack_ros.tracking.cues import Cues
+from pedtrack_ros.tracking.sightings import error_scale
+from pedtrack_ros.tracking.target import Target
+from pedtrack_ros.tracking.view import U
+
+ON_PERSON_IOU, OFF_PERSON_SHARE = 0.5, 0.3
+EAGER_SCORE = 0.2  # weak detections start tracks here, so that false starts are seen
+DECOY_SHIFT = 0.35, 0.8  # body heights: where a track that has slipped off its person would be
+MIN_EXAMPLES = 30
+SHRINKAGE = 0.3  # of the correlations between cues, which are estimated from few people
+MAX_BOX_ERROR = 0.08  # body heights; the filter treats larger errors as outliers
+DETECTOR_LIMITS = 0.5, 0.95
+
+
+@dataclass
+class Examples:
+    """What was seen, over any number of recordings."""
+
+    features: tuple[list, list] = field(default_factory=lambda: ([], []))  # background, people
+    scores: list[tuple[float, bool]] = field(default_factory=list)
+    box_errors: list[np.ndarray] = field(default_factory=list)
+    detected: list[bool] = field(default_factory=list)
+    left: int = 0
+    entered: int = 0
+    person_seconds: float = 0.0
+    place_seconds: float = 0.0
+
+
+def collect(
+    examples: Examples, frames: Iterable[Frame], fps: float, labels: np.ndarray, config: Config
+) -> None:
+    """Add one recording, with its MOT or KITTI labels."""
+    pipeline = Pipeline(replace(config, tracker=replace(config.tracker, strong_score=EAGER_SCORE)))
+    random = np.random.default_rng(config.seed)
+    index, ids, boxes, scored = _people(labels)
+    for frame in frames:
+        pipeline.process(frame)
+        here = index == frame.index
+        people, anything = boxes[here & scored], boxes[here]
+        if pipeline.detections is not None:
+            _judge_detections(examples, pipeline.detections, people, anything)
+        for target in pipeline.tracker.targets:
+            if target.occlusion < 0.3 and target.detections > 1:
+                _judge(examples, target, people, anything)
+                _judge(examples, _decoy(target, pipeline.tracker.cues, random), people, anything)
+        size = np.array([frame.camera.width, frame.camera.height])
+        examples.person_seconds += len(people) / fps
+        examples.place_seconds += size.prod() / np.median(areas(boxes)) / fps
+        inner = (
+            here
+            & scored
+            & (boxes[:, :2] > 0.05 * size).all(1)
+            & (boxes[:, 2:] < 0.95 * size).all(1)
+        )
+        for person in ids[inner]:
+            lifetime = index[ids == person]
+            examples.entered += index.min() < frame.index == lifetime.min()
+            examples.left += index.max() > frame.index == lifetime.max()
+
+
+def fit(examples: Examples, fallback: FusionModel) -> FusionModel:
+    """Return the model. A cue that the recordings never had keeps the fallback's statistics."""
+    if min(len(examples.box_errors), *map(len, examples.features)) < MIN_EXAMPLES:
+        raise InputError(
+            f'too few examples ({len(examples.box_errors)} detections match a label): '
+            'check that the labels belong to the recording, or add recordings'
+        )
+    means, covariances = fallback.means.copy(), fallback.covariances.copy()
+    tables = [np.ma.masked_invalid(rows) for rows in examples.features]
+    seen = np.minimum(*(table.count(axis=0) for table in tables)) >= MIN_EXAMPLES
+    for k, table in enumerate(tables):
+        means[k, seen] = table.mean(axis=0)[seen]
+        variances = np.where(seen, table.var(axis=0).filled(0) + 1e-4, covariances[k].diagonal())
+        # A missing value counts as the mean, which keeps the matrix positive definite.
+        z = ((table - means[k]) / np.sqrt(variances)).filled(0) * seen
+        correlation = (1 - SHRINKAGE) * z.T @ z / len(z)
+        np.fill_diagonal(correlation, 1)
+        covariances[k] = correlation * np.sqrt(np.outer(variances, variances))
+    errors = np.clip(examples.box_errors, -MAX_BOX_ERROR, MAX_BOX_ERROR)
+    detected = np.mean(examples.detected) if examples.detected else fallback.detected
+    return FusionModel(
+        means,
+        covariances,
+        errors.T @ errors / len(errors),
+        _logistic(*np.transpose(examples.scores)),
+        np.array(np.clip(detected, *DETECTOR_LIMITS)),
+        np.array((examples.left + 1) / examples.person_seconds),
+        np.array((examples.entered + 1) / examples.place_seconds),
+    )
+
+
+def separation(examples: Examples, model: FusionModel) -> dict[str, float]:
+    """Return the area under the ROC curve of each feature alone, and of all together."""
+    subsets = dict(zip(FEATURES, np.eye(len(FEATURES), dtype=bool), strict=True))
+    areas_under = {}
+    for name, keep in (subsets | {'all': np.ones(len(FEATURES), bool)}).items():
+        off, on = (
+            np.sort(
+                [model.log_ratio(z) for z in np.where(keep, rows, np.nan) if np.isfinite(z).any()]
+            )
+            for rows in examples.features
+        )
+        if len(off) and len(on):
+            ranks = np.searchsorted(off, on, 'left') + np.searchsorted(off, on, 'right')
+            areas_under[name] = float(ranks.mean() / (2 * len(off)))
+    return areas_under
+
+
+def _people(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return frame index, id, box and "is scored" of every label that may hold a person."""
+    if labels.dtype == KITTI_ROW:
+        rows = labels[np.isin(np.char.lower(labels['type']), (*PERSON_TYPES, 'dontcare'))]
+        boxes = np.stack([rows[side] for side in ('left', 'top', 'right', 'bottom')], axis=1)
+        return rows['frame'], rows['id'], boxes, np.char.lower(rows['type']) != 'dontcare'
+    scored = (labels['score'] > 0) & np.isin(labels['class'], MOT_PERSON_CLASSES)
+    return labels['frame'] - 1, labels['id'], corners(labels), scored
+
+
+def _is_background(boxes: np.ndarray, anything: np.ndarray) -> np.ndarray:
+    return intersections(boxes, anything).max(axis=1, initial=0) < OFF_PERSON_SHARE * areas(boxes)
+
+
+def _judge(examples: Examples, target: Target, people: np.ndarray, anything: np.ndarray) -> None:
+    box = target.box[None]
+    if iou(box, people).max(initial=0) > ON_PERSON_IOU:
+        examples.features[1].append(target.features.copy())
+    elif _is_background(box, anything)[0]:
+        examples.features[0].append(target.features.copy())
+
+
+def _decoy(target: Target, cues: Cues, random: np.random.Generator) -> Target:
+    decoy = copy.deepcopy(target)
+    sideways = target.jacobian[U, :3] / (target.jacobian[U, :3] ** 2).sum()
+    shift_px = random.choice([-1, 1]) * random.uniform(*DECOY_SHIFT) * target.height_px
+    decoy.filter.mean[:3] += sideways * shift_px
+    decoy.look(cues.view)
+    cues.range_of(decoy, None)
+    cues.inspect(decoy, None)
+    return decoy
+
+
+def _judge_detections(
+    examples: Examples, table: np.ndarray, people: np.ndarray, anything: np.ndarray
+) -> None:
+    boxes = corners(table)
+    overlap = iou(boxes, people)
+    pairs = zip(*linear_sum_assignment(overlap, maximize=True), strict=True)
+    matched = {i: j for i, j in pairs if overlap[i, j] > ON_PERSON_IOU}
+    unscored = iou(boxes, anything).max(axis=1, initial=0) > overlap.max(axis=1, initial=0)
+    for i, score in enumerate(table['score'].tolist()):
+        if i in matched or not unscored[i]:
+            examples.scores.append((score, i in matched))
+        if i in matched:
+            error, truth = boxes[i] - people[matched[i]], people[matched[i]]
+            scale = (truth[3] - truth[1]) * error_scale(score)
+            examples.box_errors.append(np.array([error[::2].mean(), error[1], error[3]]) / scale)
+    alone = np.flatnonzero((intersections(people, people) > 0).sum(axis=1) == 1)
+    examples.detected += [j in matched.values() for j in alone]
+
+
+def _logistic(scores: np.ndarray, real: np.ndarray) -> np.ndarray:
+    scores = np.clip(scores, 0.01, 0.99)
+    log_odds, signs = np.log(scores / (1 - scores)), 2 * real - 1
+
+    def loss(line: np.ndarray) -> float:
+        doubt = np.logaddexp(0, -signs * (line[0] * log_odds + line[1])).sum()
+        return float(
+            doubt + (line[0] - 1) ** 2 + line[1] ** 2
+        )  # at first, scores mean what they say
+
+    return minimize(loss, np.array([1.0, 0.0])).x

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from pedtrack_ros.config import WarningConfig
+from pedtrack_ros.tracking.collision import Alarm, Corridor
+
+
+def test_the_time_to_enter_the_corridor_is_that_of_the_geometry(drive):
+    run = drive()
+    for k in range(21):
+        tracks = run.step([(20, 5.85 - 0.15 * k)], at=(0.5 * k, 0))
+    (row,) = tracks.table
+    assert row['collision_probability'] > 0.8
+    assert row['time_to_collision'] == pytest.approx(1.0, abs=0.2)  # 1.5 m from the edge
+    assert tracks.warning
+
+
+@pytest.mark.parametrize('path', [lambda k: (25 - 0.14 * k, 3.5), lambda k: (17, 10 - 0.14 * k)])
+def test_walking_beside_the_road_or_crossing_behind_raises_nothing(drive, path):
+    run = drive()
+    for k in range(12):
+        tracks = run.step([path(k)], at=(0.5 * k, 0))
+        assert not tracks.warning
+    assert tracks.table['collision_probability'] < 0.25
+
+
+def test_a_path_goes_on_straight_with_growing_doubt(drive):
+    run = drive()
+    for k in range(21):
+        (path,) = run.step([(10, 0.1 * k)]).paths
+    assert path['y'] == pytest.approx(2 + path['t'], abs=0.15)
+    assert (np.diff(path['cov_yy']) > 0).all()
+
+
+def test_the_corridor_follows_the_steering_and_reaches_back_in_reverse():
+    base = np.eye(4)
+    turning = Corridor.ahead_of(base, 5.0, 0.25, WarningConfig()).outline()
+    assert turning[turning[:, 0].argmax(), 1] > 4
+    assert Corridor.ahead_of(base, -1.0, 0.0, WarningConfig()).outline()[:, 0].min() == -3
+    base[:2, :2] = [[0, -1], [1, 0]]
+    assert Corridor.ahead_of(base, 0.0, 0.0, WarningConfig()).outline()[:, 1].max() == 3
+
+
+def test_the_warning_holds_until_the_risk_has_stayed_low():
+    alarm = Alarm()
+    risks = [0.4, 0.6, 0.4, 0.1, 0.3, 0.1, 0.1, 0.1, 0.4]
+    states = [alarm.update(risk, 0.2, WarningConfig()) for risk in risks]
+    assert states == [False, True, True, True, True, True, True, False, False]
