@@ -105,9 +105,9 @@ def place(points: np.ndarray, placement: Placement) -> np.ndarray:
     return points @ np.array([[cos, sin], [-sin, cos]]) + (u, v)
 
 
-def box_placement(box: np.ndarray) -> np.ndarray:
-    """Return the upright placement (4,) that fills a box of left, top, right, bottom."""
-    return np.array([(box[0] + box[2]) / 2, box[3], box[3] - box[1], 0.0])
+def box_placement(boxes: np.ndarray) -> np.ndarray:
+    """Return the upright placements (..., 4) that fill boxes of left, top, right, bottom."""
+    return boxes @ np.array([[0.5, 0, 0, 0], [0, 0, -1, 0], [0.5, 0, 0, 0], [0, 1, 1, 0]])
 
 
 def checked_arrays(

@@ -9,17 +9,20 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.stats import mannwhitneyu
 
+from pedtrack_ros.appearance.chamfer import chamfer_distances
 from pedtrack_ros.appearance.refine import fit_shape
 from pedtrack_ros.appearance.shape import ShapeModel, box_placement
 from pedtrack_ros.appearance.texture import ShapeWarp, TextureModel
 from pedtrack_ros.config import Config
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.records import EdgeDistance
 from pedtrack_ros.features import EdgeFeatures
 from pedtrack_ros.training.detector.samples import Sample
 from pedtrack_ros.training.texture_examples import jittered, random_clutter, upright_people, varied
 from pedtrack_ros.training.texture_network import train_network
 
 _VIEWS = 4  # of each image with people: mirrored or not, at several sizes
-_CLUTTER_PER_VIEW = 8
+_CLUTTER_TRIED, _CLUTTER_KEPT = 200, 3  # in a view; as many again are kept at random
 _EPOCHS = 4
 
 Progress = Callable[[list[Sample], str], Iterable[Sample]]
@@ -35,6 +38,8 @@ def train_texture(
     rng = np.random.default_rng(seed)
     warp = ShapeWarp(shapes.means)
     vectors, is_person, poses = _examples(progress(samples, 'fitting'), shapes, warp, rng)
+    if is_person.all():
+        raise InputError('the images show nothing but people; add some with more background')
     network = train_network(vectors, is_person, poses, shapes.clusters, _EPOCHS, rng)
     return TextureModel(shapes.means, network)
 
@@ -46,7 +51,8 @@ def area_under_roc(model: TextureModel, shapes: ShapeModel, samples: list[Sample
     vectors, is_person, poses = _examples(samples, shapes, model.warp, np.random.default_rng(0))
     scores = np.array([model.score(*pair) for pair in zip(poses, vectors, strict=True)])
     people, clutter = scores[is_person], scores[~is_person]
-    return mannwhitneyu(people, clutter).statistic / (len(people) * len(clutter))
+    pairs = len(people) * len(clutter)
+    return mannwhitneyu(people, clutter).statistic / pairs if pairs else None
 
 
 def _examples(
@@ -59,7 +65,7 @@ def _examples(
             seen = varied(sample, view % 2 == 1, rng)
             edges = features.process(seen.image)
             people = jittered(np.repeat(upright_people(seen), 2, axis=0), rng)
-            for n, box in enumerate([*people, *random_clutter(seen, _CLUTTER_PER_VIEW, rng)]):
+            for n, box in enumerate([*people, *_clutter(seen, shapes, edges, rng)]):
                 placement, width_px = box_placement(box), box[2] - box[0]
                 fit = fit_shape(
                     shapes, edges, placement, shapes.prior, width_px=width_px, image=seen.image
@@ -68,3 +74,13 @@ def _examples(
                 found.append((vector, n < len(people), fit.cluster))
     vectors, is_person, poses = map(np.array, zip(*found, strict=True))
     return vectors, is_person, poses
+
+
+def _clutter(
+    sample: Sample, shapes: ShapeModel, edges: EdgeDistance, rng: np.random.Generator
+) -> np.ndarray:
+    """Return boxes (N, 4) on nobody. Half are where edges look like a person, as false tracks are."""
+    boxes = random_clutter(sample, _CLUTTER_TRIED, rng)
+    pose, placements = int(rng.integers(shapes.clusters)), box_placement(boxes)
+    distances = chamfer_distances(shapes, edges, pose, np.zeros((1, 0)), placements)
+    return np.concatenate([boxes[np.argsort(distances)[:_CLUTTER_KEPT]], boxes[:_CLUTTER_KEPT]])

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from pedtrack_ros.appearance.receptive_fields import FIELD, PLACES, FieldNetwork, local_inputs
 
-# Chosen on held-out COCO and INRIA images.
+# With these, training and held-out images score alike on a few thousand people.
 BRANCHES = 32
 _BATCH = 64
 _FIELD_RATE, _OUTPUT_RATE = 1e-2, 1e-3
