@@ -8,6 +8,7 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
 from pedtrack_ros.core.tables import BOX, DETECTION, UNLOCATED, detections_from_boxes
+from pedtrack_ros.detection.cascade import CascadeDetector
 from pedtrack_ros.detection.locate import locate, warm_up
 from pedtrack_ros.detection.network import NetworkDetector
 
@@ -23,7 +24,11 @@ class Detector:
         self.config = config
         self.needs_edges = config.detector.kind == 'cascade'
         self.counts: Counter[str] = Counter()
-        self._network = NetworkDetector(config.detector, config.threads)
+        self._model = (
+            CascadeDetector(config)
+            if self.needs_edges
+            else NetworkDetector(config.detector, config.threads)
+        )
         self._frames = 0
 
     def process(
@@ -33,18 +38,30 @@ class Detector:
         self._frames += 1
         if (self._frames - 1) % self.config.detector.every:
             return None
-        table = frame.detections
+        table = self._detect(frame, depth, edges) if frame.detections is None else frame.detections
         if table is None:
-            if frame.left is None:
-                return None
-            table = detections_from_boxes(self._network.boxes(frame.left))
+            return None
         table = self._usable(table, frame.camera)
         return self._nearest(locate(table, frame.camera, depth, self.config))
 
     def warm_up(self) -> None:
         """Load the kernels and the model."""
-        self._network.boxes(np.zeros((64, 64, 3), np.uint8))
+        if isinstance(self._model, NetworkDetector):
+            self._model.boxes(np.zeros((64, 64, 3), np.uint8))
+        else:
+            self._model.warm_up()
         warm_up()
+
+    def _detect(
+        self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None
+    ) -> np.ndarray | None:
+        if frame.left is None:
+            return None
+        if isinstance(self._model, NetworkDetector):
+            return detections_from_boxes(self._model.boxes(frame.left))
+        if edges is None:
+            return None
+        return detections_from_boxes(self._model.boxes(frame, depth, edges))
 
     def _usable(self, table: np.ndarray, camera: Camera) -> np.ndarray:
         left, top, width, height = (table[name].astype(float) for name in BOX)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.records import Frame
+from pedtrack_ros.core.tables import FROM_HEIGHT, detections_from_boxes
+from pedtrack_ros.detection.stage import Detector
+from pedtrack_ros.settings import configure
+
+CAMERA = Camera(640, 480, 500.0, 500.0, 320.0, 240.0)
+GOOD = [100, 100, 140, 200, 0.9]
+
+
+def frame(*rows):
+    return Frame(0, 0, CAMERA, detections=detections_from_boxes(np.array(rows).reshape(-1, 5)))
+
+
+@pytest.mark.parametrize(
+    'bad',
+    [
+        [100, 100, 100, 200, 0.9],
+        [140, 200, 100, 100, 0.9],
+        [700, 100, 740, 200, 0.9],
+        [100, np.nan, 140, 200, 0.9],
+        [100, 100, np.inf, 200, 0.9],
+        [100, 100, 140, 200, np.nan],
+        [100, 100, 140, 1e30, 0.9],
+    ],
+)
+def test_a_bad_detection_is_ignored_and_counted(bad):
+    detector = Detector(configure({}))
+    (row,) = detector.process(frame(bad, GOOD), None, None)
+    assert (row['z'], row['source']) == (pytest.approx(500 * 1.7 / 100), FROM_HEIGHT)
+    assert detector.counts == {'bad_detections': 1}
+
+
+def test_a_skipped_frame_differs_from_one_with_nobody():
+    detector = Detector(configure({'detector.every': 3}))
+    results = [detector.process(frame(), None, None) for _ in range(4)]
+    assert [None if table is None else len(table) for table in results] == [0, None, None, 0]
+
+
+def test_beyond_the_limit_the_nearest_are_kept_and_the_rest_counted():
+    detector = Detector(configure({'detector.max_detections': 2}))
+    rows = [[100 * k, 100, 100 * k + 20, 100 + h, 0.9] for k, h in enumerate([60, 200, 50, 90], 1)]
+    assert detector.process(frame(*rows), None, None)['height'].tolist() == [200, 90]
+    assert detector.counts == {'detections_over_limit': 2}
