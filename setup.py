@@ -48,7 +48,7 @@ setup(
     ],
     extras_require={
         'ros': [f'{wheel}; {HAS_ROS_WHEELS}' for wheel in ROS_WHEELS],
-        'train': ['torch', 'onnx'],
+        'train': ['onnx', 'safetensors', 'torch>=2.9'],
         # What trackeval needs. It asks for the full OpenCV, which would overwrite the headless
         # one, so it follows with `pip install --no-deps trackeval`.
         'eval': ['matplotlib', 'pillow', 'pycocotools', 'tabulate'],

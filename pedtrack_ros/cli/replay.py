@@ -101,7 +101,7 @@ class _Results:
         self._started = self._ended = time.perf_counter(), time.process_time()
 
     def write(self, frame: Frame, tracks: Tracks) -> None:
-        self._writer.write(frame.index, tracks)
+        self._writer.write(frame.index, tracks, frame.camera)
         self._ego[tracks.ego] += 1
         self._calibrated &= frame.camera.calibrated
         if self._video:

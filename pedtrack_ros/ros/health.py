@@ -21,9 +21,13 @@ class Health:
     """Counts, timings and current problems."""
 
     def __init__(self, node: Node) -> None:
-        self.counts: Counter[str] = Counter(frames=0, bad_messages=0, incomplete=0)
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self.clear()
+
+    def clear(self) -> None:
+        """Start afresh."""
+        self.counts: Counter[str] = Counter(frames=0, bad_messages=0, incomplete=0)
         self._problems: dict[str, tuple[str, bool, float]] = {}
         self._logged_s: dict[str, float] = {}
         self._frames: deque[tuple[float, float]] = deque(maxlen=100)  # when done, latency

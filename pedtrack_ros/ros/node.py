@@ -45,7 +45,7 @@ class StageNode(LifecycleNode):
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
         self.state = 'unconfigured'
         self.parameters = Parameters(self, self.SECTIONS, lambda: self.state != 'unconfigured')
-        self.replay_pid: int = self.get_parameter_or('replay_pid').value or 0
+        self.replayed = bool(self.get_parameter_or('replay.recorded').value)
         self.health = Health(self)
         self.stages: list[Any] = []
         self.surveys: list[Callable[[], None]] = []  # look at the graph; run with each report
@@ -91,6 +91,7 @@ class StageNode(LifecycleNode):
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Start to listen and to publish."""
+        self.health.clear()
         self.inbox = Inbox(self)
         self.sync = Synchronizer(self.config.ros.wait, self.config.ros.queue, self.SKIP_INCOMPLETE)
         self._image_s, self._dropped = time.monotonic(), 0
@@ -144,7 +145,7 @@ class StageNode(LifecycleNode):
             self.sync.add(name, stamp_of(raw), raw, time.monotonic())
 
         resolved = self.listen(kind, topic, take, profile or qos(self.depth))
-        exact = profile is None or self.replay_pid
+        exact = profile is None or self.replayed
         tolerance_ns = 0 if exact else round(self.config.input.sync_tolerance * 1e9)
         self.sync.sources[name] = Source(resolved, tolerance_ns)
         return self.sync.sources[name]
@@ -164,7 +165,8 @@ class StageNode(LifecycleNode):
         executor.add_node(self)
         served_s = reported_s = 0.0
         busy = False
-        while not self.replay_pid or os.getppid() == self.replay_pid:
+        parent = self.get_parameter_or('replay.parent').value
+        while parent in (None, os.getppid()):
             if self.state == 'active':
                 self.inbox.poll(0 if busy else TICK_S)
                 busy = self._work()

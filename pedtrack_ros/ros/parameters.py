@@ -16,8 +16,8 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.settings import PARAMETERS, Parameter, configure, values_of
 
-# Names that are not in `config`: those of ROS itself, and the mark that `pedtrack replay` sets.
-_OTHERS = ('use_sim_time', 'qos_overrides.', 'start_type_description_service', 'replay_pid')
+# Names that are not in `config`: those of ROS itself, and two that `pedtrack replay` sets.
+_OTHERS = ('use_sim_time', 'qos_overrides.', 'start_type_description_service', 'replay.')
 _SHARED_SECTIONS = ('', 'input', 'camera', 'ros')
 
 

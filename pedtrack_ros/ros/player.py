@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import Image, PointCloud2
 
 from pedtrack_ros.core.errors import InputError
@@ -34,18 +35,20 @@ class Statuses:
         self._prefix = node.get_namespace().rstrip('/') + '/'
         inbox.subscribe(DiagnosticArray, '/diagnostics', self._take, qos(100))
 
-    def connected(self, names: Iterable[str], node: Node, inbox: Inbox) -> bool:
+    def connected(
+        self, names: Iterable[str], outputs: Iterable[Publisher], inputs: list[str]
+    ) -> bool:
         """Return whether these nodes are active, and each publisher knows all its subscribers.
 
-        Until it does, what it sends is lost, even on a reliable topic.
+        Until it does, what it sends is lost, even on a reliable topic. `outputs` and `inputs`
+        are the caller's own.
         """
         statuses = [self.of.get(name, {}) for name in names]
         if any(status.get('state') != 'active' for status in statuses):
             return False
-        inputs = [subscription.topic_name for subscription in inbox.subscriptions]
-        matched = {each.topic_name: each.get_subscription_count() for each in node.publishers}
+        matched = {each.topic_name: each.get_subscription_count() for each in outputs}
         for status in statuses:
-            inputs += set(status['inputs'].split())
+            inputs = [*inputs, *set(status['inputs'].split())]
             pairs = (pair.split('=') for pair in status['subscribers'].split())
             matched.update({topic: int(count) for topic, count in pairs})
         return all(count >= inputs.count(topic) for topic, count in matched.items())
@@ -72,7 +75,7 @@ class Player:
     ) -> None:
         self.played = self.complete = 0
         self.latencies_s: list[float] = []
-        self._node, self._deliver, self._check = node, deliver, check
+        self._node, self._deliver, self.check = node, deliver, check
         self._flying: deque[tuple[Frame, float]] = deque(maxlen=2 * MAX_WAITING)
         self._clouds: deque[tuple[bytes, float]] = deque(maxlen=DEPTH)
         self._records: deque[bytes] = deque(maxlen=DEPTH)
@@ -89,7 +92,9 @@ class Player:
 
     def connect(self) -> None:
         """Wait until the first frame would reach every node, and its results too."""
-        if not self._wait(lambda: self.statuses.connected(NODES, self._node, self._inbox), START_S):
+        inputs = [subscription.topic_name for subscription in self._inbox.subscriptions]
+        outputs = list(self._node.publishers)
+        if not self._wait(lambda: self.statuses.connected(NODES, outputs, inputs), START_S):
             raise InputError(f'the nodes did not find one another within {START_S:.0f} s')
 
     def play(self, frames: Iterable[Frame], rate_hz: float, ahead: int | None = None) -> None:
@@ -144,7 +149,7 @@ class Player:
         while not done():
             self._inbox.poll(min(until_s - time.monotonic(), POLL_S))
             self._collect()
-            self._check()
+            self.check()
             if time.monotonic() >= until_s:
                 return done()
         return True

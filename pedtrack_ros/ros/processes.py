@@ -59,17 +59,17 @@ class NodeProcesses:
         parameters: Mapping[str, Any],
         namespace: str,
         names: Iterable[str] = NODES,
-        ros_arguments: Iterable[str] = (),
     ) -> None:
         self.children: dict[str, subprocess.Popen] = {}
         self.names = tuple(names)
         self._folder = tempfile.TemporaryDirectory(prefix='pedtrack')
         file = Path(self._folder.name) / 'parameters.yaml'
+        parameters = {**parameters, 'replay.parent': os.getpid()}  # they end when it does
         # ROS reads more words as numbers and booleans than YAML does, so all text is quoted.
         lines = [f'    {key}: {_scalar(value)}\n' for key, value in parameters.items()]
         file.write_text('/**:\n  ros__parameters:\n' + ''.join(lines), encoding='utf-8')
         self._arguments = ['--ros-args', '-r', f'__ns:={namespace or "/"}', '--log-level', 'warn']
-        self._arguments += [*(['--params-file', str(file)] if lines else []), *ros_arguments]
+        self._arguments += ['--params-file', str(file)]
 
     def __enter__(self) -> 'NodeProcesses':
         for name in self.names:

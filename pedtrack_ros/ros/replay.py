@@ -54,7 +54,7 @@ def replay(
 ) -> Iterator[tuple[Player, NodeProcesses]]:
     """Yield a player whose nodes are ready for the first frame."""
     parameters: dict[str, Any] = values_of(config) | {
-        'replay_pid': os.getpid(),
+        'replay.recorded': True,
         'ros.autostart': True,
         'ros.reliable_inputs': True,
         'ros.reliable_tracks': True,

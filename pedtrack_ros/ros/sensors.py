@@ -53,7 +53,7 @@ class Sensors(Protocol):
 
 def open_sensors(node: StageNode, needs: Needs) -> Sensors:
     """Subscribe a node to its cameras."""
-    return _Replayed(node, needs) if node.replay_pid else _Live(node, needs)
+    return _Replayed(node, needs) if node.replayed else _Live(node, needs)
 
 
 class _Live:
