@@ -1,0 +1,136 @@
+"""`pedtrack train prior`: learn how people move before one fixed camera."""
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from pedtrack_ros.cli import options
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.tables import BOX
+from pedtrack_ros.drawing.prior import draw_prior
+from pedtrack_ros.recordings import Recording, open_recording
+from pedtrack_ros.recordings.layout import IMAGE_SUFFIXES
+from pedtrack_ros.recordings.opening import BAG_SUFFIXES
+from pedtrack_ros.recordings.recording import FPS_LIMITS, USUAL_FPS, size_of
+from pedtrack_ros.recordings.rows import MOT_PERSON_CLASSES, read_mot_rows
+from pedtrack_ros.recordings.text import numbers, read_fields
+from pedtrack_ros.recordings.video import VIDEO_SUFFIXES
+from pedtrack_ros.training import prior
+from pedtrack_ros.training.interest_points import walks_in
+
+_log = logging.getLogger(__name__)
+
+STEP_S = 0.4  # over a shorter time, a box's jitter outweighs the walk
+_RECORDINGS = (*BAG_SUFFIXES, *VIDEO_SUFFIXES, *IMAGE_SUFFIXES, 'metadata.yaml')
+_TRACK_ROW = np.dtype([(name, 'f8') for name in ('frame', 'stamp', 'id', *BOX)])
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add('input', metavar='INPUT', type=Path, help='MOT rows, tracks.csv, or unlabelled video')
+    add('--out', metavar='FILE', type=Path, required=True, help='for tracker.prior')
+    add('--fps', metavar='HZ', type=float, help="frame rate, in place of the input's own")
+    add('--report', metavar='FILE.json', type=Path, help='write how well steps are predicted')
+    add('--scene', metavar='PATH', type=Path, help='the recording of the rows, or one frame of it')
+    add('--force', action='store_true', help='replace FILE and its picture')
+
+
+def main(args: argparse.Namespace) -> int:
+    """Write the prior, its picture beside it, and the report."""
+    out, source = args.out.expanduser(), args.input.expanduser()
+    if out.is_dir():
+        raise InputError(f'{out} is a folder; --out needs the name of a file')
+    picture = out.with_name((out.name if out.suffix == '.png' else out.stem) + '.png')
+    _check_outputs([out, picture], args)
+    if args.fps is not None and not FPS_LIMITS[0] <= args.fps <= FPS_LIMITS[1]:
+        raise InputError(f'fps must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}, not {args.fps:g}')
+    if (source / 'tracks.csv').is_file():
+        source /= 'tracks.csv'
+    if source.is_dir() or source.name.lower().endswith(_RECORDINGS):
+        video = open_recording(source, fps=args.fps)
+        scene = next(iter(video)).left
+        single = walks = walks_in(options.with_progress(video), video.fps)
+    else:
+        rows, stamped_fps = _read_tracks(source)
+        recording = _scene_of(source, args.scene)
+        scene = next(iter(recording)).left if recording else None
+        fps = args.fps or stamped_fps or _rate_of(recording, source)
+        single = prior.walks_of(rows, fps)
+        walks = prior.walks_of(rows, fps, max(round(STEP_S / single.step_s), 1))
+        walks = walks if 2 * len(walks.steps) > len(single.steps) else single
+    try:
+        scores = prior.compare(single)
+        steps = prior.fit(walks, (0, 0) if scene is None else size_of(scene))
+    except InputError as error:
+        raise InputError(f'{source}: {error}') from None
+
+    steps.save(out)
+    drawn = draw_prior(steps, scene, walks.steps['place'])
+    picture.write_bytes(cv2.imencode('.png', drawn)[1].tobytes())
+    if args.report:
+        args.report.parent.mkdir(parents=True, exist_ok=True)
+        args.report.write_text(json.dumps({'version': 1, **scores}, indent=2) + '\n')
+    print(f'Wrote {out} and {picture}, from {len(single.steps)} steps.')
+    print(
+        'Fitted to the earlier half, a step of the later half costs '
+        f'{scores["nll_local"]:.2f} nats by place and {scores["nll_global"]:.2f} without.'
+    )
+    if scene is None:
+        print('The image size is unknown (see --scene), so use it at the size of these rows.')
+    print(f'Use it with: --set tracker.motion=location_prior --set tracker.prior={out}')
+    return 0
+
+
+def _check_outputs(models: list[Path], args: argparse.Namespace) -> None:
+    paths = [*models, args.report, args.input, args.scene]
+    named = [path.expanduser().resolve() for path in paths if path]
+    for path in filter(None, [*models, args.report]):
+        if named.count(path.expanduser().resolve()) > 1:
+            raise InputError(f'{path} would be written over another file of this command')
+    for path in models:
+        if path.exists() and not args.force:
+            raise InputError(f'{path} exists; give --force to replace it')
+
+
+def _read_tracks(path: Path) -> tuple[np.ndarray, float | None]:
+    """Return the people in tracks.csv or in MOT rows, and the frame rate if stamps give one."""
+    lines, columns = read_fields(path), _TRACK_ROW.names or ()
+    header = next(lines, (0, []))[1]
+    if not set(columns) <= set(header):
+        rows = read_mot_rows(path)
+        rows = rows[np.isin(rows['class'], MOT_PERSON_CLASSES)]
+        if len(rows) and (rows['id'] < 0).all():
+            raise InputError(f'{path}: its rows have no ids; track them first with `pedtrack run`')
+        return rows[rows['id'] >= 0], None
+    found = []
+    for line_number, fields in lines:
+        named = dict(zip(header, fields, strict=False))
+        found.append(tuple(numbers([named.get(name, '') for name in columns], path, line_number)))
+    rows = np.array(found, _TRACK_ROW)
+    rows = rows[np.isfinite(rows['frame'] + rows['stamp'] + rows['id'])]
+    frames, seconds = np.diff(rows['frame']), np.diff(rows['stamp'])
+    later = (frames > 0) & (seconds > 0)
+    return rows, float(np.median(frames[later] / seconds[later])) if later.any() else None
+
+
+def _scene_of(rows: Path, given: Path | None) -> Recording | None:
+    """Open the given scene, or else the MOT folder that the rows lie in, if it has images."""
+    if given:
+        return open_recording(given)
+    folder = rows.resolve().parent
+    try:
+        return open_recording(folder.parent) if folder.name == 'gt' else None
+    except InputError:
+        return None
+
+
+def _rate_of(recording: Recording | None, source: Path) -> float:
+    if recording and len(recording) > 1:
+        return recording.fps
+    _log.warning('%s gives no frame rate, so %g Hz is assumed; give --fps', source, USUAL_FPS)
+    return USUAL_FPS
