@@ -119,6 +119,11 @@ class StageNode(LifecycleNode):
             self._disconnect()
         return self._enter('finalized')
 
+    def destroy_node(self) -> None:
+        """Let go of DDS. rclpy forgets the state machine, and Fast DDS may then hang at exit."""
+        super().destroy_node()
+        self._state_machine.destroy_when_not_in_use()
+
     def advertise(self, kind: type, topic: str, profile: QoSProfile | None = None) -> Publisher:
         """Return a publisher that lasts while the node is active."""
         self._outputs.append(self.create_publisher(kind, topic, profile or qos(self.depth)))
@@ -227,7 +232,7 @@ class StageNode(LifecycleNode):
     def _look(self) -> dict[str, Any]:
         """Report what is missing or dropped, and return the values for diagnostics."""
         self._survey()
-        if time.monotonic() - self._image_s > QUIET_S:
+        if time.monotonic() - self._image_s > QUIET_S and not self.replayed:
             text = f'waiting for images on {self._left_topic}{self._why(self._left_topic)}'
             self.health.report('no images', text, error=True)
         for name, count in self._missed.items():
@@ -261,8 +266,8 @@ def _one_line(error: Exception) -> str:
 
 
 def _interrupt(*_: object) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # the terminal and launch each send one
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal and launch each send one
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     raise KeyboardInterrupt
 
 
