@@ -36,10 +36,12 @@ class InputConfig:
         'Rectify the images. auto does so unless the topic name holds "rect"',
         choices=('auto', 'always', 'never'),
     )
-    left: str = _p('', 'Left or only image topic in a bag; found by type and name if empty')
-    right: str = _p('', 'Right image topic in a bag')
-    depth: str = _p('', 'Depth image topic in a bag')
-    odom: str = _p('', 'Odometry topic in a bag')
+    left: str = _p(
+        '', 'Left or only image topic. Empty: left/image_rect, or in a bag the likely one'
+    )
+    right: str = _p('', 'Right image topic, likewise')
+    depth: str = _p('', 'Depth image topic, likewise')
+    odom: str = _p('', 'Odometry topic, likewise')
     sync_tolerance: float = _p(0.01, 'Largest stamp difference within a pair', (0, 0.5), 's')
 
 

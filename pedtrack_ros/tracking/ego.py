@@ -3,8 +3,8 @@
 import logging
 import math
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.pose import invert, mounting, rigid
@@ -161,11 +161,11 @@ class EgoMotion:
 
 
 def _exp(twist: np.ndarray) -> np.ndarray:
-    return rigid(Rotation.from_rotvec(twist[:3]).as_matrix(), twist[3:])
+    return rigid(cv2.Rodrigues(twist[:3])[0], twist[3:])
 
 
 def _log_of(step: np.ndarray) -> np.ndarray:
-    return np.concatenate([Rotation.from_matrix(step[:3, :3]).as_rotvec(), step[:3, 3]])
+    return np.concatenate([cv2.Rodrigues(step[:3, :3])[0].ravel(), step[:3, 3]])
 
 
 def _length(step: np.ndarray) -> float:

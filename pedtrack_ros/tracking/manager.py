@@ -20,6 +20,7 @@ from pedtrack_ros.tracking.existence import birth_log_odds, infer_existence
 from pedtrack_ros.tracking.memory import Memory
 from pedtrack_ros.tracking.motion import ConstantVelocity, Motion, Situation, ZeroOrder
 from pedtrack_ros.tracking.occlusion import mark_occlusion
+from pedtrack_ros.tracking.prior import LocationPrior
 from pedtrack_ros.tracking.rehearsal import rehearsal
 from pedtrack_ros.tracking.report import silhouettes, tabulate
 from pedtrack_ros.tracking.sampling import Sampler
@@ -219,4 +220,6 @@ class TrackerManager:
 
 
 def _motion_model(config: Config) -> Motion:
+    if config.tracker.motion == 'location_prior':
+        return LocationPrior.load(config.tracker.prior)
     return ZeroOrder() if config.tracker.motion == 'zero_order' else ConstantVelocity()
