@@ -46,9 +46,13 @@ class Pyramid:
 
     def level(self, height_px: float) -> tuple[np.ndarray, float]:
         """Return the image for a person this tall, and its scale."""
-        index = max(round(math.log2(height_px * CELL) - 0.2), 0)
+        index = max(round(math.log2(height_px * CELL) + 0.1), 0)
         while len(self._levels) <= index and min(self._levels[-1].shape[:2]) >= 8:
-            self._levels.append(cv2.pyrDown(self._levels[-1]))
+            last = self._levels[-1]
+            even = last[: len(last) // 2 * 2, : last.shape[1] // 2 * 2]
+            self._levels.append(
+                cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+            )
         index = min(index, len(self._levels) - 1)
         return self._levels[index], 0.5**index
 
@@ -115,11 +119,11 @@ def _sample(
 ) -> None:
     last_x, last_y = image.shape[1] - 1, image.shape[0] - 1
     for row in range(ROWS):
-        y = min(max((v + height * (TOP + CELL * (row + 0.5)) - 0.5) * scale, 0.0), last_y)
+        y = min(max((v + height * (TOP + CELL * (row + 0.5))) * scale - 0.5, 0.0), last_y)
         y0 = np.uint64(y)
         y1, down = np.uint64(min(int(y) + 1, last_y)), np.float32(y - y0)
         for column in range(COLUMNS):
-            x = (u + height * CELL * (column + 0.5 - COLUMNS / 2) - 0.5) * scale
+            x = (u + height * CELL * (column + 0.5 - COLUMNS / 2)) * scale - 0.5
             x = min(max(x, 0.0), last_x)
             x0 = np.uint64(x)
             x1, right = np.uint64(min(int(x) + 1, last_x)), np.float32(x - x0)

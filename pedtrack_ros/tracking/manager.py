@@ -9,7 +9,7 @@ import numpy as np
 
 from pedtrack_ros.appearance.fusion import FusionModel
 from pedtrack_ros.config import Config
-from pedtrack_ros.core.boxes import areas, intersections, iou
+from pedtrack_ros.core.boxes import areas, corners, intersections, iou
 from pedtrack_ros.core.pose import invert
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame, Tracks
 from pedtrack_ros.tracking.association import associate
@@ -84,7 +84,7 @@ class TrackerManager:
         for target in self.targets:
             self.cues.follow(target)
 
-        found = [] if detections is None else sightings_of(detections, frame.camera, self.fusion)
+        found = [] if detections is None else self._sightings(detections, frame)
         colours = self.cues.colours(found, self.config.tracker.strong_score)
         matches = associate(self.targets, found, colours, self.config.tracker.strong_score)
         for target in self.targets:
@@ -131,9 +131,8 @@ class TrackerManager:
         self, frame: Frame, dt: float, depth: Depth | None, first_from_camera: np.ndarray | None
     ) -> Situation:
         ego = self._ego
-        people = np.array([target.box for target in self.targets]).reshape(-1, 4)
         ego.config = self.config
-        new_from_old = ego.update(frame, dt, depth, first_from_camera, people)
+        new_from_old = ego.update(frame, dt, depth, first_from_camera, self._boxes())
         view = View(frame.camera, ego.fixed_from_camera)
         now = Situation(frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed)
         if new_from_old is not None:
@@ -143,6 +142,15 @@ class TrackerManager:
             target.predict(self.motion.transition(target.filter.mean, now), view)
         self._memory.advance(now, self.config.tracker.memory, self.config.tracker.max_tracks)
         return now
+
+    def _sightings(self, detections: np.ndarray, frame: Frame) -> list[Sighting]:
+        """Return the detections that can matter: a weak one must touch a target."""
+        touching = intersections(corners(detections), self._boxes()).any(axis=1)
+        useful = touching | (detections['score'] >= self.config.tracker.strong_score)
+        return sightings_of(detections[useful], frame.camera, self.fusion)
+
+    def _boxes(self) -> np.ndarray:
+        return np.array([target.box for target in self.targets]).reshape(-1, 4)
 
     def _start(self, found: list[Sighting], taken: set[int], now: Situation) -> dict[Target, int]:
         """Start a hidden target on each strong detection that nobody took."""
@@ -183,8 +191,7 @@ class TrackerManager:
 
     def _without_duplicates(self, now: Situation) -> list[Target]:
         """Of two targets in one place, at most one of which was just detected, keep the surer."""
-        targets = self.targets
-        boxes = np.array([target.box for target in targets]).reshape(-1, 4)
+        targets, boxes = self.targets, self._boxes()
         doubles = set()
         for i, j in np.argwhere(np.triu(iou(boxes, boxes) > DUPLICATE_IOU, 1)):
             a, b = targets[i], targets[j]

@@ -7,6 +7,7 @@ import numpy as np
 from pedtrack_ros.appearance.fusion import FEATURES
 from pedtrack_ros.appearance.refine import ShapeFit
 from pedtrack_ros.appearance.template import Template
+from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.tracking.filter import ParticleFilter, Transition
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.view import (
@@ -28,6 +29,7 @@ ASPECT_S = 0.15  # time constant of the box's shape
 USUAL_ASPECT = 0.37
 ASPECT_PULL = 0.25  # towards the usual: detectors' widths err more than people's vary
 TAILS = 4.0  # degrees of freedom of every measurement's Student-t error
+HIDDEN = 0.7
 RECALLED_LOG_ODDS = 1.0
 _NO_BOXES = np.empty((0, 4))
 
@@ -71,6 +73,11 @@ class Target:
         return 1 - self.filter.absent
 
     @property
+    def hidden(self) -> bool:
+        """Whether too little shows for the images to say anything."""
+        return self.occlusion > HIDDEN
+
+    @property
     def height_px(self) -> float:
         """The box's height."""
         return float(self.pose[BOTTOM] - self.pose[TOP])
@@ -83,11 +90,11 @@ class Target:
     def look(self, view: View) -> None:
         """Project the belief, after the view or the belief has changed."""
         self.pose, self.jacobian = view.linearise(self.filter.mean)
-        self.spread = self.jacobian @ self.filter.covariance @ self.jacobian.T
+        self.spread = self.jacobian.dot(self.filter.covariance).dot(self.jacobian.T)
 
     def predict(self, step: Transition, view: View) -> None:
         """Move on to the next frame."""
-        self.step = step
+        self.step, self.followed = step, False
         self.filter.predict(step, SHRINK)
         self.look(view)
 
@@ -97,13 +104,8 @@ class Target:
 
         A surprising row is given the wider sigma that Student-t errors would imply.
         """
-        rows = np.empty((len(coefficients), STATE_SIZE + 2))
-        variances = ((coefficients @ self.filter.covariance) * coefficients).sum(axis=1)
-        surprise = residuals**2 / (variances + sigmas**2)
-        rows[:, :-2] = coefficients
-        rows[:, -2] = coefficients @ self.filter.mean + residuals
-        rows[:, -1] = sigmas * np.sqrt(np.maximum((TAILS + surprise) / (TAILS + 1), 1))
-        return rows
+        belief = self.filter
+        return _rows(coefficients, residuals, sigmas, belief.mean, belief.covariance, TAILS)
 
     def sighted(self, seen: Sighting, stamp_s: float) -> None:
         """Note a matched detection."""
@@ -164,6 +166,28 @@ class Target:
         step.offset[POSITION] = new_from_old[:3, 3]
         self.filter.predict(step)
         self.anchor = step.matrix @ self.anchor + step.offset
+
+
+@kernel
+def _rows(
+    coefficients: np.ndarray,
+    residuals: np.ndarray,
+    sigmas: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    tails: float,
+) -> np.ndarray:
+    rows = np.empty((len(coefficients), STATE_SIZE + 2))
+    for r in range(len(rows)):
+        value, variance = residuals[r], sigmas[r] ** 2
+        for a in range(STATE_SIZE):
+            rows[r, a] = coefficients[r, a]
+            value += coefficients[r, a] * mean[a]
+            for b in range(STATE_SIZE):
+                variance += coefficients[r, a] * covariance[a, b] * coefficients[r, b]
+        widening = max((tails + residuals[r] ** 2 / variance) / (tails + 1), 1.0)
+        rows[r, STATE_SIZE], rows[r, STATE_SIZE + 1] = value, sigmas[r] * math.sqrt(widening)
+    return rows
 
 
 def _still(noise: np.ndarray) -> Transition:

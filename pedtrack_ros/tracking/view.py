@@ -58,10 +58,17 @@ class View:
         return state
 
 
+def placement_of(pose: np.ndarray) -> np.ndarray:
+    """Return the u, v and height of an image pose, as templates take them."""
+    u, top, bottom, _ = pose.tolist()
+    return np.array([u, bottom, bottom - top])
+
+
 def box_of(pose: np.ndarray, aspect: float) -> np.ndarray:
     """Return the left, top, right and bottom of an image pose."""
-    half = 0.5 * aspect * (pose[BOTTOM] - pose[TOP])
-    return np.array([pose[U] - half, pose[TOP], pose[U] + half, pose[BOTTOM]])
+    u, top, bottom, _ = pose.tolist()
+    half = 0.5 * aspect * (bottom - top)
+    return np.array([u - half, top, u + half, bottom])
 
 
 @kernel

@@ -47,6 +47,7 @@ def collect(
 ) -> None:
     """Add one recording, with its MOT or KITTI labels."""
     pipeline = Pipeline(replace(config, tracker=replace(config.tracker, strong_score=EAGER_SCORE)))
+    pipeline.tracker.cues.sure = 1.0  # every cue on every target
     random = np.random.default_rng(config.seed)
     index, ids, boxes, scored = _people(labels)
     for frame in frames:
