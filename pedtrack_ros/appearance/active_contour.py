@@ -18,7 +18,7 @@ from pedtrack_ros.appearance.shape import (
 )
 from pedtrack_ros.core.jit import kernel
 
-# Tuned for silhouette overlap on COCO outlines; lengths are in body heights.
+# Tuned for overlap with COCO, Penn-Fudan and rendered masks; lengths are in body heights.
 _SPACINGS = np.array([0.02, 0.014, 0.009])  # between the samples on a normal, in each round
 _EDGE_WEIGHT = 7.0  # log probability of a border on an edge, against far from any
 _REGION_WEIGHT = 1.9  # for each cell's log odds that a border takes in

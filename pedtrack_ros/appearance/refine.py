@@ -12,13 +12,13 @@ from pedtrack_ros.appearance.shape import Placement, ShapeModel
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import ORIENTATIONS, Depth, EdgeDistance
 
-# Tuned for silhouette overlap on COCO outlines; benchmarks/silhouettes.py measures the result.
+# Tuned for overlap with COCO, Penn-Fudan and rendered masks; see benchmarks/silhouettes.py.
 _POSE_EDGE_WEIGHT = 18.0  # log probability of a pose for each unit of chamfer distance
 _POSE_REGION_WEIGHT = 0.06  # and for each unit of log odds that its silhouette covers
 _WIDTH_SD = 0.04  # of a given width, in body heights
 _SHAPE_MEMORY = 0.5  # share of the last frame's deformation that is expected again
 # No walker is this wide. Someone who sits, or shows only their trunk, gets a stretched outline.
-_WIDEST = 0.62
+_NARROWEST, _WIDEST = 0.3, 0.62
 _STRETCH_PER_WIDTH = 5.0
 
 
@@ -56,7 +56,7 @@ def fit_shape(
     start[2] = max(start[2], 1.0)
     distance, step = chamfer.read_only(edges.distance), float(edges.step)
     width = width_px / start[2] if width_px else 0.0
-    stretch = 1 + _STRETCH_PER_WIDTH * max(width - _WIDEST, 0.0)
+    stretch = max(min(1 + _STRETCH_PER_WIDTH * (width - _WIDEST), width / _NARROWEST), 1.0)
     means = _stretched(model.means, stretch)
 
     poses = np.array(pose_prior, float).reshape(model.clusters)

@@ -14,12 +14,13 @@ from pedtrack_ros.appearance.shape import CELL, GRID_COLUMNS, GRID_LEFT, GRID_RO
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import Depth
 
-# Tuned for silhouette overlap on COCO outlines; benchmarks/silhouettes.py measures the result.
+# Tuned for overlap with COCO, Penn-Fudan and rendered masks; see benchmarks/silhouettes.py.
 _COLOUR_FLOOR = 2.0  # cells added to each bin, so that a rare colour says little
 _CHROMA_BIN = 0.6  # grey levels, for each unit of the patch's mean tone
 _SURROUND = 4.0  # a cell in the silhouette counts as this many around it, where there are more
 _OTHER_BANDS = 1.0  # weight of the colours seen at other heights of the body
 _OFF_DEPTH = -1.5  # log odds of a cell that is clearly behind or before the person
+_ON_DEPTH = 0.4  # and of one at their range; less, since stereo fattens people
 
 _BANDS = 4  # of rows: shirt and trousers differ, and so do wall and pavement
 _LUMA_BINS, _CHROMA_BINS = 10, 7
@@ -41,7 +42,8 @@ def region_evidence(
         to_map = _pixel_from_cell(placement, stretch, depth.step)
         disparity = _sample(depth.disparity, to_map, cv2.INTER_NEAREST)
         seen = _seen(to_map, depth.disparity.shape[:2], occluders / depth.step)
-        _add_depth(disparity, seen, expected, float(depth.focal_baseline), _OFF_DEPTH, evidence)
+        focal_baseline = float(depth.focal_baseline)
+        _add_depth(disparity, seen, expected, focal_baseline, _ON_DEPTH, _OFF_DEPTH, evidence)
     if image is not None:
         to_image = _pixel_from_cell(placement, stretch, 1)
         patch = _sample(image, to_image, cv2.INTER_LINEAR).reshape(GRID_ROWS, GRID_COLUMNS, -1)
@@ -88,10 +90,11 @@ def _add_depth(
     seen: np.ndarray,
     expected: np.ndarray,
     focal_baseline: float,
+    on_depth: float,
     off_depth: float,
     evidence: np.ndarray,
 ) -> None:
-    """Count against cells off the trunk's depth. The rest say nothing: stereo fattens people."""
+    """Count for the cells at the trunk's median depth, and against the others."""
     trunk = np.empty(GRID_ROWS * GRID_COLUMNS, np.float32)
     count = 0
     for row in range(0, GRID_ROWS, 2):
@@ -113,7 +116,9 @@ def _add_depth(
         for column in range(GRID_COLUMNS):
             if seen[row, column] and disparity[row, column] > 0:
                 excess = abs(disparity[row, column] - median) / tolerance - 1
-                evidence[row, column] += off_depth * min(max(excess, 0.0), 1.0)
+                evidence[row, column] += on_depth + (off_depth - on_depth) * min(
+                    max(excess, 0.0), 1.0
+                )
 
 
 @kernel
@@ -160,7 +165,7 @@ def _add_colour(
         for column in range(GRID_COLUMNS):
             if seen[row, column]:
                 b = bins[row, column]
-                inside = expected[row, column] if evidence[row, column] == 0 else np.float32(0)
+                inside = expected[row, column] if evidence[row, column] >= 0 else np.float32(0)
                 counts[band, b, 0] += inside
                 counts[band, b, 1] += 1 - inside
                 counts[_BANDS, b, 0] += inside

@@ -41,8 +41,6 @@ def main(args: argparse.Namespace) -> int:
     model.save(args.out)
     print(f'Trained on {len(training)} images.')
     if (area := area_under_roc(model, shapes, held_out)) is not None:
-        print(
-            f'In {len(held_out)} held-out images, a person outscores clutter {area:.1%} of the time.'
-        )
+        print(f'Area under the ROC curve, in {len(held_out)} held-out images: {area:.3f}')
     print(f'Use it with --set tracker.texture_model={args.out}')
     return 0

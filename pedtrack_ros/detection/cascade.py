@@ -144,7 +144,7 @@ class Windows:
     """An image in which a pixel is one cell of a patch."""
 
     def __init__(self, cells: np.ndarray, cell_px: float) -> None:
-        padded = cv2.copyMakeBorder(cells, *[PATCH_COLUMNS] * 4, cv2.BORDER_REPLICATE)
+        padded = np.pad(cells, PATCH_COLUMNS, mode='edge')
         self._windows = sliding_window_view(padded, (PATCH_ROWS, PATCH_COLUMNS))
         self._cell_px = cell_px
 

@@ -43,6 +43,8 @@ from pedtrack_ros.training.texture_network import train_network
 
 _DRAWN_SHAPES = 4000
 _PEOPLE_PASSED = 0.98  # by each level of the tree
+# Clutter shortens a coarse template's distance; someone before a plain wall needs this much more.
+_PLAIN_BACKGROUND = np.array([0.12, 0.06, 0.0])
 _VIEWS = 6  # of each person: at several sizes, a little off centre; each is also mirrored
 _RANDOM_PER_IMAGE, _HARD_PER_IMAGE = 8, 40
 _HARD_ABOVE = -1.0  # logit
@@ -108,7 +110,8 @@ def _limits(templates: np.ndarray, samples: list[Sample], rng: np.random.Generat
             feet_px, height_px = _near(box, STRIDE / 2, rng)
             no_limits = np.ones(LEVELS, np.float32)
             distances.append(match_templates(templates, no_limits, edges, feet_px, height_px)[2])
-    return np.quantile(np.concatenate(distances), _PEOPLE_PASSED, axis=0).astype(np.float32)
+    limits = np.quantile(np.concatenate(distances), _PEOPLE_PASSED, axis=0) + _PLAIN_BACKGROUND
+    return limits.astype(np.float32)
 
 
 def _near(box: np.ndarray, shift: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:

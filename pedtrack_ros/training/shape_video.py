@@ -23,7 +23,8 @@ def moving_silhouettes(frames: Iterable[Frame], frame_count: int) -> Iterator[Si
     """Yield what moves before a fixed camera, linked into tracks. The frames are read twice."""
     background = _background(frames, frame_count)
     new_track, unusable = count(), 0
-    boxes, tracks, first_ns = np.zeros((0, 4)), [], None
+    boxes, first_ns = np.zeros((0, 4)), None
+    tracks: list[int] = []
     video = object()  # keeps these tracks apart from another recording's
     for frame in frames:
         first_ns = frame.stamp_ns if first_ns is None else first_ns

@@ -79,7 +79,7 @@ def _examples(
 def _clutter(
     sample: Sample, shapes: ShapeModel, edges: EdgeDistance, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return boxes (N, 4) on nobody. Half are where edges look like a person, as false tracks are."""
+    """Return boxes (N, 4) on nobody. Half are where edges look like a person."""
     boxes = random_clutter(sample, _CLUTTER_TRIED, rng)
     pose, placements = int(rng.integers(shapes.clusters)), box_placement(boxes)
     distances = chamfer_distances(shapes, edges, pose, np.zeros((1, 0)), placements)
