@@ -1,5 +1,6 @@
 """What the stages hand to one another, to and from serialized messages."""
 
+import struct
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ from pedtrack_ros.core.records import (
 from pedtrack_ros.core.tables import BOX, DETECTION, PATH_POINT, TRACK
 from pedtrack_ros.ros.wire import (
     Header,
-    cloud_message,
     decode,
     decode_record,
     encode,
+    encode_cloud,
+    encode_image,
     encode_record,
-    image_message,
+    image_parts,
+    join,
     make,
     table_of,
 )
@@ -45,18 +48,11 @@ def encode_disparity(header: Header, depth: Depth | None, camera: Camera) -> byt
     depth = depth or Depth(np.empty((0, 0), np.float32), 1, 0.0, 0.0)
     height, width = depth.disparity.shape
     focal = camera.fx / depth.step
-    message = make(
-        'stereo_msgs/DisparityImage',
-        header.message(),
-        image_message(header, depth.disparity, '32FC1'),
-        focal,
-        depth.focal_baseline / focal,
-        make('sensor_msgs/RegionOfInterest', 0, 0, height, width, False),
-        min_disparity=0.0,
-        max_disparity=depth.max_disparity,
-        delta_d=1 / 16,
-    )
-    return encode(message)
+    scale = struct.pack('<ff', focal, depth.focal_baseline / focal)
+    window = struct.pack('<IIII4x', 0, 0, height, width)
+    search = struct.pack('<fff', 0, depth.max_disparity, 1 / 16)
+    image = image_parts(header, depth.disparity, '32FC1')
+    return join(header.packed(), *image, scale, window, search)
 
 
 def encode_geometry(header: Header, depth: Depth | None) -> bytes:
@@ -78,13 +74,14 @@ def decode_disparity(raw: bytes | None, geometry: bytes | None, camera: Camera) 
         return Depth(pixels, step, *numbers, exact.get('ground'))
     if not message.f * message.t > 0:
         raise InputError(f'a disparity image with f = {message.f} and t = {message.t} has no scale')
-    pixels[~(np.isfinite(pixels) & (pixels >= max(message.min_disparity, 0)))] = INVALID_DISPARITY
+    valid = np.isfinite(pixels) & (pixels > 0) & (pixels >= message.min_disparity)
+    pixels = np.where(valid, pixels, np.float32(INVALID_DISPARITY))
     return Depth(pixels, _step(pixels, camera), message.f * message.t, message.max_disparity)
 
 
 def encode_edges(header: Header, edges: EdgeDistance) -> bytes:
     """Return a sensor_msgs/Image with a channel for each orientation."""
-    return encode(image_message(header, edges.distance, f'8UC{ORIENTATIONS}'))
+    return encode_image(header, edges.distance, f'8UC{ORIENTATIONS}')
 
 
 def decode_edges(raw: bytes | None, camera: Camera) -> EdgeDistance | None:
@@ -97,14 +94,14 @@ def decode_edges(raw: bytes | None, camera: Camera) -> EdgeDistance | None:
 
 
 def _pixels(image: Any, encoding: str, kind: np.dtype, channels: int) -> np.ndarray:
-    """Return a writable copy (H, W, channels): numba would compile anew for a read-only view."""
+    """Return a view (H, W, channels). Kernels do not check bounds, so the sizes must be right."""
     size = image.height * image.width * channels * kind.itemsize
     if image.encoding != encoding or image.is_bigendian or not size or len(image.data) != size:
         raise InputError(
             f'expected a packed {encoding} image, but got {image.width}x{image.height} '
             f'{image.encoding} in {len(image.data)} bytes'
         )
-    return image.data.copy().view(kind).reshape(image.height, image.width, channels)
+    return image.data.view(kind).reshape(image.height, image.width, channels)
 
 
 def _step(pixels: np.ndarray, camera: Camera, step: int = 0) -> int:
@@ -121,8 +118,8 @@ def _step(pixels: np.ndarray, camera: Camera, step: int = 0) -> int:
 def encode_detections(header: Header, table: np.ndarray | None) -> bytes:
     """Return a cloud of detections. Height 0 means "not looked at", width 0 "nobody there"."""
     if table is None:
-        return encode(cloud_message(header, np.zeros(0, DETECTION), height=0))
-    return encode(cloud_message(header, table))
+        return encode_cloud(header, np.zeros(0, DETECTION), height=0)
+    return encode_cloud(header, table)
 
 
 def decode_detections(raw: bytes | None) -> np.ndarray | None:
@@ -143,12 +140,12 @@ def decode_detections(raw: bytes | None) -> np.ndarray | None:
 
 def encode_tracks(header: Header, tracks: Tracks) -> bytes:
     """Return a cloud with a row for each person."""
-    return encode(cloud_message(header, tracks.table.astype(_TRACK_POINT)))
+    return encode_cloud(header, tracks.table.astype(_TRACK_POINT))
 
 
 def encode_paths(header: Header, tracks: Tracks) -> bytes:
     """Return a cloud with a row for each predicted position."""
-    return encode(cloud_message(header, tracks.paths.reshape(-1).astype(_PATH_POINT)))
+    return encode_cloud(header, tracks.paths.reshape(-1).astype(_PATH_POINT))
 
 
 def encode_contours(header: Header, tracks: Tracks, camera: Camera) -> bytes:
@@ -158,7 +155,7 @@ def encode_contours(header: Header, tracks: Tracks, camera: Camera) -> bytes:
     points['u'], points['v'] = tracks.contours[..., 0], tracks.contours[..., 1]
     points['x'] = (points['u'] - camera.cx) / camera.fx * points['z']
     points['y'] = (points['v'] - camera.cy) / camera.fy * points['z']
-    return encode(cloud_message(header, points.reshape(-1)))
+    return encode_cloud(header, points.reshape(-1))
 
 
 def tracks_record(tracks: Tracks) -> dict[str, Any]:

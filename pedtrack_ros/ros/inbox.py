@@ -1,17 +1,18 @@
 """Receives serialized messages without rclpy's executor.
 
-The executor rebuilds its wait set, over every service of the node, for each message. This keeps
+The executor rebuilds its wait set, with much Python, for each message. This keeps
 one, and takes all that has come, so that a node which is behind sees how far.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.service import Service
 from rclpy.subscription import Subscription
 
 
@@ -32,7 +33,9 @@ class _HiddenFromExecutor(ReentrantCallbackGroup):
 class Inbox:
     """A node's subscriptions. They are emptied in the order in which they were made."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, services: Iterable[Service] = ()) -> None:
+        """A call to one of `services` ends a wait; the caller's executor must then answer it."""
+        self._services = list(services)
         self.subscriptions: list[Subscription] = []
         self.lost: Counter[str] = Counter()  # by topic; Humble cannot tell
         self._node = node
@@ -41,7 +44,7 @@ class Inbox:
         self._wait_set = self._new_wait_set()
 
     def subscribe(
-        self, kind: type, topic: str, callback: Callable[[bytes], Any], profile: QoSProfile
+        self, kind: type, topic: str, callback: Callable[[Any], Any], profile: QoSProfile
     ) -> Subscription:
         """Call `callback` with each serialized message, from within `poll`."""
         subscription = self._node.create_subscription(
@@ -51,9 +54,11 @@ class Inbox:
         self._wait_set = self._new_wait_set()
         return subscription
 
-    def poll(self, timeout_s: float) -> None:
-        """Wait for a message, then hand over all that have come."""
+    def poll(self, timeout_s: float) -> bool:
+        """Wait for a message, and hand over all that have come. Return if a service is called."""
         self._wait_set.clear_entities()
+        for service in self._services:
+            self._wait_set.add_service(service.handle)
         for subscription in self.subscriptions:
             self._wait_set.add_subscription(subscription.handle)
         self._wait_set.wait(int(max(timeout_s, 0) * 1e9))
@@ -66,6 +71,7 @@ class Inbox:
                     break
                 self._count_lost(subscription, taken[1].get('publication_sequence_number'))
                 subscription.callback(taken[0])
+        return bool(self._wait_set.get_ready_entities('service'))
 
     def close(self) -> None:
         """End all subscriptions."""
@@ -81,5 +87,5 @@ class Inbox:
             self._numbers[subscription] = number
 
     def _new_wait_set(self) -> Any:
-        size = max(len(self.subscriptions), 1)
-        return rclpy_implementation.WaitSet(size, 0, 0, 0, 0, 0, self._node.context.handle)
+        sizes = max(len(self.subscriptions), 1), 0, 0, 0, len(self._services), 0
+        return rclpy_implementation.WaitSet(*sizes, self._node.context.handle)

@@ -1,6 +1,7 @@
 """What the four nodes share: lifecycle, parameters, receiving, diagnostics and the main loop."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import signal
@@ -27,10 +28,11 @@ from pedtrack_ros.ros.parameters import Parameters
 from pedtrack_ros.ros.sync import Bundle, Source, Synchronizer
 from pedtrack_ros.ros.wire import stamp_of
 
-TICK_S = 0.05  # how soon services are answered, and waits end
+TICK_S = 0.05  # how closely the end of a wait is kept
 REPORT_S = 0.5
 QUIET_S = 3.0  # no image for this long is an error
 SPARE_DEPTH = 8  # messages that a topic holds beyond ros.queue
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
@@ -92,7 +94,7 @@ class StageNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Start to listen and to publish."""
         self.health.clear()
-        self.inbox = Inbox(self)
+        self.inbox = Inbox(self, self.services)
         self.sync = Synchronizer(self.config.ros.wait, self.config.ros.queue, self.SKIP_INCOMPLETE)
         self._image_s, self._dropped = time.monotonic(), 0
         self._missed: Counter[str] = Counter()
@@ -168,21 +170,18 @@ class StageNode(LifecycleNode):
         """Work until interrupted, or until the replay that started this node has gone."""
         executor = SingleThreadedExecutor()
         executor.add_node(self)
-        served_s = reported_s = 0.0
+        reported_s = 0.0
         busy = False
         parent = self.get_parameter_or('replay.parent').value
         while parent in (None, os.getppid()):
-            if self.state == 'active':
-                self.inbox.poll(0 if busy else TICK_S)
-                busy = self._work()
-            else:
+            if self.state != 'active':
                 executor.spin_once(timeout_sec=TICK_S)
-            now_s = time.monotonic()
-            if now_s - served_s >= TICK_S:
-                served_s = now_s
+            elif self.inbox.poll(0 if busy else TICK_S):
                 executor.spin_once(timeout_sec=0)
-            if now_s - reported_s >= REPORT_S:
-                reported_s = now_s
+            busy = self.state == 'active' and self._work()
+            if time.monotonic() - reported_s >= REPORT_S:
+                reported_s = time.monotonic()
+                executor.spin_once(timeout_sec=0)  # for /clock
                 self.health.publish(self.state, self._look() if self.state == 'active' else {})
 
     def _enter(self, state: str) -> TransitionCallbackReturn:
@@ -246,8 +245,10 @@ class StageNode(LifecycleNode):
             self._dropped = dropped
             self.health.report('dropped', f'{dropped} frames dropped: too slow, or lost on the way')
         values: dict[str, Any] = {'dropped': dropped, **self.status()}
-        for stage in self.stages:
-            values |= {f'ignored {kind}': n for kind, n in getattr(stage, 'counts', {}).items()}
+        for kind, count in (p for s in self.stages for p in getattr(s, 'counts', {}).items()):
+            if count > self.health.counts[f'ignored {kind}']:
+                self.health.counts[f'ignored {kind}'] = count
+                self.health.report(kind, f'{kind.replace("_", " ")}: {count} so far')
         values['inputs'] = ' '.join(each.topic_name for each in self.inbox.subscriptions)
         values['subscribers'] = ' '.join(
             f'{each.topic_name}={each.get_subscription_count()}' for each in self._outputs
@@ -271,10 +272,19 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _keep_freed_memory() -> None:
+    """glibc would give each image's memory back, and fault it in again: 4 ms a frame at 0.5 MP."""
+    with contextlib.suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
 def run_node(kind: type[StageNode]) -> int:
     """Be the main function of a node's executable."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    _keep_freed_memory()
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

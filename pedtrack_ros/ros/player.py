@@ -18,7 +18,7 @@ from pedtrack_ros.ros.inbox import Inbox, qos
 from pedtrack_ros.ros.processes import NODES
 from pedtrack_ros.ros.sensors import encode_recorded
 from pedtrack_ros.ros.sync import MAX_WAITING
-from pedtrack_ros.ros.wire import Header, decode, decode_record, encode, image_message, stamp_of
+from pedtrack_ros.ros.wire import Header, decode, decode_record, encode_image, stamp_of
 
 START_S = 900.0  # the first start compiles every kernel, perhaps on a small and busy computer
 ANSWER_S = 60.0
@@ -133,9 +133,9 @@ class Player:
         left, right, depth_m = (_NOTHING if image is None else image for image in images)
         messages = [
             (self._recorded, encode_recorded(header, frame)),
-            (self._depth, encode(image_message(header, depth_m, '32FC1'))),
-            (self._right, encode(image_message(header, right))),
-            (self._left, encode(image_message(header, left))),
+            (self._depth, encode_image(header, depth_m, '32FC1')),
+            (self._right, encode_image(header, right)),
+            (self._left, encode_image(header, left)),
         ]
         if frame.detections is not None:
             messages.append((self._outside, conversion.encode_detections(header, frame.detections)))

@@ -18,7 +18,7 @@ from pedtrack_ros.ros.inbox import qos
 from pedtrack_ros.ros.node import TICK_S, StageNode, run_node
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import MAX_WAITING, Bundle
-from pedtrack_ros.ros.wire import Header, encode, encode_record, image_message, stamp_of
+from pedtrack_ros.ros.wire import Header, encode_image, encode_record, stamp_of
 from pedtrack_ros.stereo import Rectifier, StereoDepth, VisualOdometry
 from pedtrack_ros.tracking.ego import needs_visual_odometry
 
@@ -59,7 +59,7 @@ class StereoNode(StageNode):
             first = Header(header.stamp_ns, f'{header.frame_id}_first')
             self._visual_odom.publish(conversion.encode_odometry(first, header.frame_id, pose))
         if frame.left is not None and self._left_rect.get_subscription_count():
-            self._left_rect.publish(encode(image_message(header, frame.left)))
+            self._left_rect.publish(encode_image(header, frame.left))
 
     def status(self) -> dict[str, Any]:
         return {'mode': self._sensors.mode}

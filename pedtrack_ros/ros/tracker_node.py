@@ -22,7 +22,7 @@ from pedtrack_ros.ros.odometry import TFMessage
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
 from pedtrack_ros.ros.upstream import Upstream
-from pedtrack_ros.ros.wire import Header, decode_record, encode, encode_record, image_message
+from pedtrack_ros.ros.wire import Header, decode_record, encode_image, encode_record
 from pedtrack_ros.stereo import Rectifier
 from pedtrack_ros.tracking.manager import TrackerManager
 
@@ -108,7 +108,7 @@ class TrackerNode(StageNode):
         if self._markers.get_subscription_count():
             self._markers.publish(markers(_typed(fixed), tracks))
         if self._image.get_subscription_count():
-            self._image.publish(encode(image_message(optical, annotate(frame, tracks))))
+            self._image.publish(encode_image(optical, annotate(frame, tracks)))
 
     def _own_transform(self, fixed: Header, optical: Header, frame: Frame, tracks: Tracks) -> bytes:
         """Our frame hangs on the vehicle's tree as a leaf: the camera has a parent already."""

@@ -1,8 +1,11 @@
 """Messages as serialized bytes. Typed rclpy messages copy and check each array; these are views."""
 
+import functools
+import math
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from pedtrack_ros.core.errors import InputError
 
 # The types used here are the same in Humble and in Jazzy.
 _STORE = get_typestore(Stores.ROS2_HUMBLE)
+RECORD_VERSION = 1
 _POINT_TYPES = {1: 'i1', 2: 'u1', 3: 'i2', 4: 'u2', 5: 'i4', 6: 'u4', 7: 'f4', 8: 'f8'}
 _POINT_CODES = {np.dtype(name): code for code, name in _POINT_TYPES.items()}
 
@@ -28,6 +32,10 @@ class Header:
         stamp = make('builtin_interfaces/Time', *divmod(self.stamp_ns, 10**9))
         return make('std_msgs/Header', stamp, self.frame_id)
 
+    def packed(self) -> bytes:
+        """Return the same, serialized."""
+        return struct.pack('<iI', *divmod(self.stamp_ns, 10**9)) + _text(self.frame_id)
+
 
 def make(kind: str, *fields: Any, **named: Any) -> Any:
     """Return a message of a type such as 'sensor_msgs/Image'."""
@@ -41,8 +49,12 @@ def encode(message: Any) -> bytes:
 
 def decode(raw: bytes, kind: str) -> Any:
     """Return the message in what a raw subscription received. Its arrays are views of `raw`."""
+    # They are marked writable, though nobody writes: numba would compile anew for read-only ones.
+    layout = dict(np.frombuffer(raw, np.uint8).__array_interface__)
+    layout['data'] = layout['data'][0], False
+    memory = np.asarray(SimpleNamespace(__array_interface__=layout, keeps_alive=raw)).data
     try:
-        return _STORE.deserialize_cdr(raw, kind.replace('/', '/msg/'))
+        return _STORE.deserialize_cdr(memory, kind.replace('/', '/msg/'))
     except Exception as error:  # the generated readers fail in many ways, by version
         raise InputError(f'a damaged {kind} message of {len(raw)} bytes ({error})') from None
 
@@ -53,26 +65,46 @@ def stamp_of(raw: bytes) -> int:
     return seconds * 10**9 + nanoseconds
 
 
-def image_message(header: Header, pixels: np.ndarray, encoding: str = '') -> Any:
-    """Return a sensor_msgs/Image; without an encoding, the pixels are BGR or grey."""
+def image_parts(header: Header, pixels: np.ndarray, encoding: str = '') -> list[Any]:
+    """Return a sensor_msgs/Image in pieces, for `join`. By default the pixels are BGR or grey."""
     height, width = pixels.shape[:2]
     data = np.ascontiguousarray(pixels).reshape(-1).view(np.uint8)
-    encoding = encoding or ('bgr8' if pixels.ndim == 3 else 'mono8')
-    step = len(data) // max(height, 1)
-    return make('sensor_msgs/Image', header.message(), height, width, encoding, 0, step, data)
+    name = _text(encoding or ('bgr8' if pixels.ndim == 3 else 'mono8'), then=b'\0')  # little-endian
+    sizes = struct.pack('<II', len(data) // max(height, 1), len(data))
+    return [header.packed(), struct.pack('<II', height, width), name, sizes, data]
 
 
-def cloud_message(header: Header, table: np.ndarray, height: int = 1) -> Any:
+def join(*parts: Any) -> bytes:
+    """Return a message made of pieces. This copies an image once; `encode` would thrice."""
+    return b''.join((b'\0\1\0\0', *parts))
+
+
+def encode_image(header: Header, pixels: np.ndarray, encoding: str = '') -> bytes:
+    """Return a sensor_msgs/Image."""
+    return join(*image_parts(header, pixels, encoding))
+
+
+def encode_cloud(header: Header, table: np.ndarray, height: int = 1) -> bytes:
     """Return a sensor_msgs/PointCloud2 with a point for each row and a field for each column."""
+    shape = struct.pack('<II', height, len(table))
+    sizes = struct.pack('<III', table.itemsize, table.nbytes, table.nbytes)
+    return join(header.packed(), shape, _fields(table.dtype), sizes, table.tobytes(), b'\1')
+
+
+@functools.lru_cache(maxsize=64)
+def _fields(kind: np.dtype) -> bytes:
+    """Return a cloud's `fields`, and `is_bigendian` after them."""
     fields = [
-        make('sensor_msgs/PointField', name, at, _POINT_CODES[kind.base], int(np.prod(kind.shape)))
-        for name, (kind, at, *_) in (table.dtype.fields or {}).items()
+        _text(name) + struct.pack('<IB3xI', at, _POINT_CODES[column.base], math.prod(column.shape))
+        for name, (column, at, *_) in (kind.fields or {}).items()
     ]
-    data = np.frombuffer(table.tobytes(), np.uint8)
-    layout = (False, table.dtype.itemsize, len(data))
-    return make(
-        'sensor_msgs/PointCloud2', header.message(), height, len(table), fields, *layout, data, True
-    )
+    return struct.pack('<I', len(fields)) + b''.join(fields) + bytes(4)
+
+
+def _text(text: str, then: bytes = b'') -> bytes:
+    """Return a string and any bytes after it, padded to where a 4-byte number may follow."""
+    data = text.encode() + b'\0'
+    return struct.pack('<I', len(data)) + data + then + bytes(-(len(data) + len(then)) % 4)
 
 
 def table_of(cloud: Any) -> np.ndarray:
@@ -110,15 +142,18 @@ def encode_record(header: Header, values: Mapping[str, Any]) -> bytes:
     """
     flat = {name: np.ravel(value) for name, value in values.items() if value is not None}
     flat = {name: value for name, value in flat.items() if value.size}
-    row = np.zeros(1, [(name, 'f8', value.shape) for name, value in flat.items()])
-    for name, value in flat.items():
-        row[name] = value
-    return encode(cloud_message(header, row))
+    flat['version'] = np.array([RECORD_VERSION])
+    kind = np.dtype([(name, 'f8', value.shape) for name, value in flat.items()])
+    return encode_cloud(header, np.concatenate([*flat.values()], dtype=float).view(kind))
 
 
 def decode_record(raw: bytes | None) -> dict[str, np.ndarray]:
     """Return the values of a record, each flat; nothing if there was no message."""
     if raw is None:
         return {}
-    row = table_of(decode(raw, 'sensor_msgs/PointCloud2'))
-    return {name: row[name].astype(float).ravel() for name in row.dtype.names or ()}
+    cloud = decode(raw, 'sensor_msgs/PointCloud2')
+    numbers = cloud.data.copy().view(float)
+    record = {field.name: numbers[field.offset // 8 :][: field.count] for field in cloud.fields}
+    if list(record.pop('version', ())) != [RECORD_VERSION]:
+        raise InputError('the nodes are of different versions of pedtrack_ros; update them all')
+    return record

@@ -57,6 +57,7 @@ def test_stamps_may_repeat_jump_back_and_leap_in_simulated_time(rig, frames):
     assert len(set().union(*ids)) == sum(map(len, ids))
     assert max(np.hypot(t['vx'], t['vy']).max(initial=0) for t in sum(passes, [])) < 4
     rig.counts('tracker_node', 'ignored stamp_jumps', 2)
+    rig.says('tracker_node', 'repeated stamps', meanwhile=lambda: rig.step(leapt[-1]))
 
 
 def test_a_flood_drops_old_frames_counts_them_and_ends_with_the_newest(rig, frames):
