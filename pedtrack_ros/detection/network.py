@@ -1,5 +1,6 @@
 """Find people with an ONNX network: the bundled one, or a user's own."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ MAX_BILINEAR_SHRINK = 2.2
 CPU = 'CPUExecutionProvider'
 GPUS = tuple(f'{name}ExecutionProvider' for name in ('CUDA', 'MIGraphX', 'ROCM', 'Dml'))
 
+log = logging.getLogger(__name__)
+
 
 class NetworkDetector:
     """Runs a model on images of any size, in colour or grey."""
@@ -28,13 +31,15 @@ class NetworkDetector:
         self.config = config
         path = Path(config.model).expanduser() if config.model else BUNDLED / 'detector.onnx'
         self._session = _open(path, config.provider, threads)
-        inputs, outputs = self._session.get_inputs(), self._session.get_outputs()
-        metadata = self._session.get_modelmeta().custom_metadata_map
         try:
-            self.layout = recognise(inputs, outputs, metadata)
+            self.layout = recognise(self._session)
         except InputError as error:
             raise InputError(f'{path}: {error}') from None
-        self._input = inputs[0].name
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise InputError(
+                f'{path}: fails on a blank image; export it at a fixed size ({_one_line(error)})'
+            ) from None
+        self._input = self._session.get_inputs()[0].name
 
     def input_size(self, width: int, height: int) -> tuple[int, int]:
         """Return the width and height at which the network sees an image of this size."""
@@ -108,8 +113,16 @@ def _open(path: Path, provider: str, threads: int) -> Any:
     options.add_session_config_entry('session.intra_op.allow_spinning', '0')
     try:
         return runtime.InferenceSession(str(path), options, providers, enable_fallback=False)
-    except Exception as error:  # onnxruntime's errors share no narrower base
-        raise InputError(f'{path}: damaged, or not an ONNX model ({_one_line(error)})') from None
+    except Exception as error:
+        if providers == [CPU]:
+            raise InputError(
+                f'{path}: damaged, or not an ONNX model ({_one_line(error)})'
+            ) from None
+        session = _open(path, CPU, threads)
+        log.warning(
+            '%s failed, so the detector runs on the CPU: %s', providers[0], _one_line(error)
+        )
+        return session
 
 
 def _providers(wanted: str, available: list[str]) -> list[str]:

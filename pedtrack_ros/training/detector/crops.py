@@ -1,5 +1,6 @@
 """Batches of augmented crops, most of them framed around an upright person."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import cv2
@@ -15,7 +16,8 @@ MIN_SHARE_IN_CROP = 0.3
 MAX_ENLARGEMENT = 1.8
 BACKGROUND_SHARE = 0.12
 PASTE_SHARE = 0.3
-OCCLUDE_SHARE = 0.2
+OCCLUDE_SHARE = 0.25
+MISTAKES_KEPT = 1500
 GREY_SHARE = 0.12
 HARSH_LIGHT_SHARE = 0.15
 
@@ -32,8 +34,8 @@ class Framing:
 
 # Small crops are cheap; without the large ones, near people are detected in parts.
 FRAMINGS = (
-    Framing(128, 160, 24, (22, 120)),
-    Framing(160, 160, 20, (32, 150)),
+    Framing(128, 160, 24, (18, 110)),
+    Framing(160, 160, 20, (28, 150)),
     Framing(192, 192, 13, (45, 190)),
     Framing(288, 224, 8, (110, 340)),
 )
@@ -52,6 +54,18 @@ class CropSampler:
         self._cumulative = np.cumsum(odds / odds.sum())
         self._cut_people = [cut for source in sources for cut in source.cut_people]
         self._cut_things = [cut for source in sources for cut in source.cut_things]
+        self._mistakes: deque[np.ndarray] = deque(maxlen=MISTAKES_KEPT)
+
+    def remember(self, crop: Sample, box: np.ndarray) -> None:
+        """Keep what the network took for a person, to be pasted into later crops."""
+        margin = np.array([-1, -1, 1, 1]) * 0.15 * (box[3] - box[1])
+        left, top, right, bottom = region = (box + margin).clip(0).astype(int)
+        labelled = np.vstack([crop.people, crop.ignored])
+        patch = crop.image[top:bottom, left:right]
+        if min(patch.shape[:2]) < 12 or intersections(labelled, region[None]).any():
+            return
+        alpha = np.pad(np.full(np.subtract(patch.shape[:2], 4), 255, np.uint8), 2)
+        self._mistakes.append(np.dstack([patch, cv2.blur(alpha, (5, 5))]))
 
     def batch(self, framing: Framing) -> list[Sample]:
         """Draw `framing.count` crops."""
@@ -61,7 +75,12 @@ class CropSampler:
         rng = self._rng
         crop = self._frame(self._any_sample(), framing)
         if self._cut_things and rng.random() < PASTE_SHARE:
-            self._paste_thing(crop, framing)
+            cut = self._cut_things[rng.integers(len(self._cut_things))]
+            shape = np.array([rng.uniform(0.25, 0.6), 1])
+            self._paste_decoy(crop, cut, shape * self._person_height(framing))
+        if rng.random() < len(self._mistakes) / 100:
+            cut = self._mistakes[rng.integers(len(self._mistakes))]
+            self._paste_decoy(crop, cut, rng.uniform(0.8, 1.25, 2) * cut.shape[1::-1])
         if self._cut_people and rng.random() < PASTE_SHARE:
             for _ in range(rng.integers(1, 4)):
                 crop = self._paste_person(crop, framing)
@@ -137,15 +156,12 @@ class CropSampler:
         _blend(crop.image, cut[:, :: rng.choice([-1, 1])], box)
         return Sample(crop.image, np.vstack([crop.people, box]), crop.ignored)
 
-    def _paste_thing(self, crop: Sample, framing: Framing) -> None:
-        """Add a decoy of a person's size, so that a pasted edge alone does not mean a person."""
-        rng = self._rng
-        cut = self._cut_things[rng.integers(len(self._cut_things))]
-        half = np.array([rng.uniform(0.12, 0.3), 0.5]) * self._person_height(framing)
-        centre = rng.random(2) * (framing.width, framing.height)
-        box = np.round([*(centre - half), *(centre + half)])
+    def _paste_decoy(self, crop: Sample, cut: np.ndarray, size: np.ndarray) -> None:
+        """Add something that is no person. It also shows that a pasted edge means nothing."""
+        centre = self._rng.uniform(0.1, 0.9, 2) * crop.image.shape[1::-1]
+        box = np.round([*(centre - size / 2), *(centre + size / 2)])
         if not intersections(crop.people, box[None]).any():
-            _blend(crop.image, cut, box)
+            _blend(crop.image, cut[:, :: self._rng.choice([-1, 1])], box)
 
     def _occlude(self, crop: Sample) -> None:
         """Hide a person's legs or side behind a thing or a post, leaving the box whole."""

@@ -2,6 +2,7 @@
 
 import copy
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import load_file, save_file
 from torch import Tensor, nn
 
+from pedtrack_ros.core.boxes import intersections
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.training.detector.crops import FRAMINGS, CropSampler
 from pedtrack_ros.training.detector.loss import detection_loss
-from pedtrack_ros.training.detector.model import PersonNet, normalise
+from pedtrack_ros.training.detector.model import PersonNet, decode, normalise
 from pedtrack_ros.training.detector.pruning import start_from_resnet18
 from pedtrack_ros.training.detector.samples import Sample
 
@@ -28,6 +30,7 @@ DECAY_FROM = 0.35
 # Batches of one framing have statistics of their own; the last steps use the common ones.
 FIXED_NORMS_FROM = 0.9
 AVERAGED_STEPS = 250
+MISTAKE_SCORE = 0.27  # before calibration; a clear person has about 0.7
 REPORT_EVERY_S = 60.0
 PRUNING_BATCHES = 15
 # Batches of one step run side by side, which suits small layers better than splitting each one.
@@ -116,7 +119,10 @@ class Trainer:
     ) -> np.ndarray:
         framings = ((self.steps + 2 * index) % len(FRAMINGS) for index in range(BATCHES_PER_STEP))
         batches = [sampler.batch(FRAMINGS[framing]) for framing in framings]
-        losses, gradients = zip(*pool.map(self._gradients, batches), strict=True)
+        losses, gradients, maps = zip(*pool.map(self._gradients, batches), strict=True)
+        for batch, levels in zip(batches, maps, strict=True):
+            for crop, box in _false_alarms(batch, levels):
+                sampler.remember(crop, box)
         for weight, *parts in zip(_learned(self.net).values(), *gradients, strict=True):
             weight.grad = sum(parts) / len(parts)
         optimiser.step(rate)
@@ -129,13 +135,15 @@ class Trainer:
                 mean.lerp_(value, share)
         return np.mean(losses, axis=0)
 
-    def _gradients(self, crops: list[Sample]) -> tuple[list[float], tuple[Tensor, ...]]:
+    def _gradients(
+        self, crops: list[Sample]
+    ) -> tuple[list[float], tuple[Tensor, ...], list[Tensor]]:
         # Without hardware for it, bfloat16 is slower than float.
         with torch.autocast('cpu', enabled=torch.cpu._is_avx512_bf16_supported()):
             maps = self.net(_images(crops))
         score_loss, box_loss = detection_loss(maps, crops)
         gradients = torch.autograd.grad(score_loss + box_loss, list(_learned(self.net).values()))
-        return [score_loss.item(), box_loss.item()], gradients
+        return [score_loss.item(), box_loss.item()], gradients, [m.detach() for m in maps]
 
 
 class _Optimiser:
@@ -159,6 +167,16 @@ class _Optimiser:
         for optimiser, peak in ((self._muon, MUON_RATE), (self._adam, ADAM_RATE)):
             optimiser.param_groups[0]['lr'] = peak * rate
             optimiser.step()
+
+
+def _false_alarms(crops: list[Sample], maps: list[Tensor]) -> Iterator[tuple[Sample, np.ndarray]]:
+    """Yield each crop's most confident box that touches no label, if it is confident at all."""
+    boxes, logits, _ = decode(maps)
+    for crop, found, scores in zip(crops, boxes.numpy(), logits.sigmoid().numpy(), strict=True):
+        found, scores = found[scores > MISTAKE_SCORE], scores[scores > MISTAKE_SCORE]
+        alone = ~intersections(found, np.vstack([crop.people, crop.ignored])).any(1)
+        if alone.any():
+            yield crop, found[alone][scores[alone].argmax()]
 
 
 def _learned(net: PersonNet) -> dict[str, nn.Parameter]:
