@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -30,8 +31,11 @@ from pedtrack_ros.tracking.view import (
 TEXTURE_OCCLUSION = 0.35  # the classifier has seen only whole people
 SURE = 0.995  # at this existence the classifier is spared
 SHAPE_GAIN = 10.0  # log likelihood for each unit of chamfer distance, in 0.1 s of new images
-SAMPLED_SHAPE_GAIN = 40.0  # when the particles carry the shape, it is the main evidence
+# When the particles carry the shape, it is the main evidence. From benchmarks/papers.
+SAMPLED_SHAPE_GAIN = 40.0
 TRAIT_MEMORY, LEAN_SIGMA = 0.8, 0.04  # of each particle's own shape and lean (rad)
+TRAIT_SPREAD, TRAIT_FITTED = 0.5, 0.7  # sigmas about this share of the last fitted shape
+CLUTTER_SLIDE, CLUTTER_SHARE = 0.12, 0.5  # body heights; how much of a match there is discounted
 GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
 
 
@@ -97,22 +101,35 @@ class Cues:
         sigma = GROUND_SIGMA_M + GROUND_SIGMA_RAD * target.pose[RANGE:]
         return target.rows(coefficients, -above, sigma)
 
-    def weigh(self, target: Target, ancestors: np.ndarray, normals: np.ndarray) -> None:
-        """Weight every particle by its outline's chamfer distance, the cheap cue."""
+    def weigh(self, target: Target, ancestors: np.ndarray, normals: np.ndarray, wide: int) -> None:
+        """Weight every particle by its outline's chamfer distance, the cheap cue.
+
+        `normals` (1 + sampled modes, N) move each one's lean and shape. The last `wide` particles
+        take theirs afresh.
+        """
         shape = target.shape
         if self._edges is None or shape is None or target.hidden:
             target.traits = None
             return
         placements = self.view.placements(target.filter.particles)
-        coefficients, gain = shape.coefficients[None], SHAPE_GAIN * min(self._now.dt / 0.1, 1)
-        if self.sampled_modes:
-            before = normals.T if target.traits is None else target.traits[ancestors]
-            target.traits = TRAIT_MEMORY * before + math.sqrt(1 - TRAIT_MEMORY**2) * normals.T
-            placements[:, 3] += LEAN_SIGMA * target.traits[:, 0]
-            coefficients, gain = target.traits[:, 1:], SAMPLED_SHAPE_GAIN
-        distances = chamfer_distances(
-            self.shapes, self._edges, shape.cluster, coefficients, placements, target.occluders
+        fitted, gain = shape.coefficients[None], SHAPE_GAIN * min(self._now.dt / 0.1, 1)
+        chamfer = partial(
+            chamfer_distances, self.shapes, self._edges, shape.cluster, occluders=target.occluders
         )
+        if self.sampled_modes:
+            traits, kept = normals.T.copy(), slice(len(ancestors) - wide)
+            if target.traits is not None:
+                traits[kept] *= math.sqrt(1 - TRAIT_MEMORY**2)
+                traits[kept] += TRAIT_MEMORY * target.traits[ancestors[kept]]
+            target.traits, gain = traits, SAMPLED_SHAPE_GAIN
+            placements[:, 3] += LEAN_SIGMA * traits[:, 0]
+            own = TRAIT_FITTED * fitted[:, : self.sampled_modes] + TRAIT_SPREAD * traits[:, 1:]
+            # Poles and dense clutter match as well a little higher or lower. People do not.
+            slide = placements[:, 2:3] * (0, CLUTTER_SLIDE, 0, 0)
+            clutter = chamfer(fitted, placements + slide) + chamfer(fitted, placements - slide)
+            distances = chamfer(own, placements) - CLUTTER_SHARE * clutter / 2
+        else:
+            distances = chamfer(fitted, placements)
         target.filter.weigh(-gain * (1 - target.occlusion) * distances)
 
     def inspect(self, target: Target, colours: np.ndarray | None) -> None:

@@ -21,7 +21,7 @@ TURN_SPEED, TURN_SHIFT = 1.0, 0.08  # m/s, m
 WALK_SPEED, WALK_CLIMB = 1.1, 0.25  # m/s, spread of a new person's velocity
 UNKNOWN_SPEED = 3.0  # m/s along the view, when the camera's travel is unknown
 LOST_WANDER, LOST_SLOWING_S = 0.5, 3.0  # m and m/s
-ZERO_ORDER_WANDER = 1.0  # m
+ZERO_ORDER_STEP = np.array([0.21, 0.06, 0.2])  # m in 0.1 s: across, down and along the view
 ZERO_ORDER_MEMORY_S = 0.5  # its velocity is only a running mean of the steps
 
 
@@ -66,8 +66,9 @@ class ZeroOrder(ConstantVelocity):
     """Philomin's model: people stay put, with noise wide enough for any motion of the camera."""
 
     def transition(self, state: np.ndarray, now: Situation) -> Transition:
-        """Return a random walk."""
-        wander = np.diag(np.square(ZERO_ORDER_WANDER * np.array([1, 1, 0.5])) * now.dt)
+        """Return a random step. It grows with time faster than noise, but slower than a walk."""
+        axes = now.view.fixed_from_camera[:3, :3] * ZERO_ORDER_STEP
+        wander = axes @ axes.T * (now.dt / 0.1) ** 1.5
         return random_walk(now.dt, np.zeros(3), wander)
 
 

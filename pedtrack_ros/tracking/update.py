@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from pedtrack_ros.config import TrackerConfig
 from pedtrack_ros.tracking.cues import Cues
@@ -53,8 +53,10 @@ def update(
         branches.append(Branch(wide, math.log(turn), rows, sharp_turn(target.step)))
     traits = cues.sampled_modes + 1 if cues.sampled_modes else 0
     points = sampler.points(count, 4 + traits)
+    if traits and wide:  # as in Philomin's tracker: spread evenly, with the same variance
+        points[1:, -wide:] = ndtr(math.sqrt(3) * (2 * points[1:, -wide:] - 1))
     ancestors = target.filter.draw(branches, points)
-    cues.weigh(target, ancestors, ndtri(points[4:]))
+    cues.weigh(target, ancestors, ndtri(points[4:]), wide)
     target.look(now.view)
 
 
