@@ -17,6 +17,7 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.drawing.annotate import annotate
 from pedtrack_ros.drawing.video import VideoFile
+from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import Recording
 from pedtrack_ros.recordings.recording import FPS_LIMITS
 from pedtrack_ros.recordings.results import VIDEO, ResultWriter
@@ -60,6 +61,7 @@ def main(args: argparse.Namespace) -> int:
     recording = options.recording_from(args, config)
     if next(iter(recording)).left is None:
         raise InputError('replay needs images; use `pedtrack run` for detections alone')
+    Pipeline(config)  # a bad model file shows here, before any earlier result is replaced
     results = _Results(args, recording)
     print('Starting four ROS 2 nodes; the first time, they compile for a minute.', file=sys.stderr)
     with results.stack, replay(config, results.write, bool(args.detections)) as (player, _):

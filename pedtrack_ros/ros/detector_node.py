@@ -10,8 +10,9 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.detection.stage import Detector
 from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros.executable import run_node
 from pedtrack_ros.ros.inbox import qos
-from pedtrack_ros.ros.node import StageNode, run_node
+from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
 from pedtrack_ros.ros.upstream import Upstream

@@ -7,7 +7,8 @@ from sensor_msgs.msg import Image
 from pedtrack_ros.config import Config
 from pedtrack_ros.features import EdgeFeatures
 from pedtrack_ros.ros import conversion, topics
-from pedtrack_ros.ros.node import StageNode, run_node
+from pedtrack_ros.ros.executable import run_node
+from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
 from pedtrack_ros.stereo import Rectifier

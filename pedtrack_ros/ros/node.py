@@ -1,11 +1,6 @@
 """What the four nodes share: lifecycle, parameters, receiving, diagnostics and the main loop."""
 
-import contextlib
-import ctypes
-import logging
 import os
-import signal
-import sys
 import time
 import traceback
 from collections import Counter
@@ -13,16 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 import cv2
-import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.publisher import Publisher
-from rclpy.qos import QoSProfile
-from rclpy.signals import SignalHandlerOptions
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.ros.health import Health, LogToHealth
+from pedtrack_ros.ros.health import Health
 from pedtrack_ros.ros.inbox import Inbox, qos
 from pedtrack_ros.ros.parameters import Parameters
 from pedtrack_ros.ros.sync import Bundle, Source, Synchronizer
@@ -32,7 +25,6 @@ TICK_S = 0.05  # how closely the end of a wait is kept
 REPORT_S = 0.5
 QUIET_S = 3.0  # no image for this long is an error
 SPARE_DEPTH = 8  # messages that a topic holds beyond ros.queue
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
@@ -256,7 +248,10 @@ class StageNode(LifecycleNode):
         return values
 
     def _why(self, topic: str) -> str:
-        return '' if self.count_publishers(topic) else ', which nobody publishes'
+        offers = [each.qos_profile.reliability for each in self.get_publishers_info_by_topic(topic)]
+        if self.config.ros.reliable_inputs and set(offers) == {ReliabilityPolicy.BEST_EFFORT}:
+            return ', which is best effort: set ros.reliable_inputs to false'
+        return '' if offers else ', which nobody publishes'
 
 
 def _one_line(error: Exception) -> str:
@@ -264,40 +259,3 @@ def _one_line(error: Exception) -> str:
         return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f'{type(error).__name__}: {error} ({os.path.basename(place.filename)}:{place.lineno})'
-
-
-def _interrupt(*_: object) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal and launch each send one
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    raise KeyboardInterrupt
-
-
-def _keep_freed_memory() -> None:
-    """glibc would give each image's memory back, and fault it in again: 4 ms a frame at 0.5 MP."""
-    with contextlib.suppress(OSError, AttributeError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
-
-
-def run_node(kind: type[StageNode]) -> int:
-    """Be the main function of a node's executable."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
-    _keep_freed_memory()
-    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
-        try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            cleanup.callback(rclpy.shutdown)
-            node = kind()
-        except (InputError, RuntimeError) as error:  # the latter: arguments that ROS cannot read
-            print(f'{kind.NAME}: {" ".join(str(error).split())}', file=sys.stderr)
-            return 2
-        cleanup.callback(node.destroy_node)
-        logging.getLogger('pedtrack_ros').addHandler(LogToHealth(node.health))
-        if node.config.ros.autostart:
-            for transition in (node.trigger_configure, node.trigger_activate):
-                if transition() != SUCCESS:
-                    return 2
-        node.run()
-    return 0

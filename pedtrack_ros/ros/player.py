@@ -53,6 +53,12 @@ class Statuses:
             matched.update({topic: int(count) for topic, count in pairs})
         return all(count >= inputs.count(topic) for topic, count in matched.items())
 
+    def check(self) -> None:
+        """Raise what a stage raised, as it would have in one process."""
+        for name, status in self.of.items():
+            if status['bad_messages'] != '0':
+                raise InputError(f'{name}: {status["message"]}')
+
     def ignored(self) -> Counter[str]:
         """Return how often the stages ignored input, by cause."""
         values = {key: value for status in self.of.values() for key, value in status.items()}
@@ -116,13 +122,7 @@ class Player:
         self.statuses.of = before | self.statuses.of
 
     def _catch_up(self, flying: int) -> None:
-        def done() -> bool:
-            for name, status in self.statuses.of.items():
-                if status['bad_messages'] != '0' and not self.complete:
-                    raise InputError(f'{name}: {status["message"]}')
-            return len(self._flying) <= flying
-
-        if not self._wait(done, ANSWER_S):
+        if not self._wait(lambda: len(self._flying) <= flying, ANSWER_S):
             said = '; '.join(f'{name}: {s["message"]}' for name, s in self.statuses.of.items())
             raise InputError(f'no tracks came for {ANSWER_S:.0f} s ({said})')
 
@@ -150,6 +150,7 @@ class Player:
             self._inbox.poll(min(until_s - time.monotonic(), POLL_S))
             self._collect()
             self.check()
+            self.statuses.check()
             if time.monotonic() >= until_s:
                 return done()
         return True

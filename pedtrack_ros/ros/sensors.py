@@ -146,15 +146,13 @@ class _Replayed:
         self.left_topic = node.resolve_topic_name(topics.LEFT)
         self.fixed_frame = node.config.fixed_frame
         node.lead(Image, topics.LEFT, qos(node.depth))
-        node.follow('recorded', PointCloud2, topics.EXACT_RECORDED)
+        node.follow('recorded', PointCloud2, topics.EXACT_RECORDED).required = True
         if needs.ranging:
             node.follow('right', Image, topics.RIGHT)
             node.follow('depth', Image, topics.DEPTH)
 
     def frame(self, bundle: Bundle) -> tuple[Frame, Header]:
-        record = decode_record(bundle.parts.get('recorded'))
-        if not record:
-            raise InputError("the player's record of this frame did not come")
+        record = decode_record(bundle.parts['recorded'])
         left, right, depth = (
             raw and decode(raw, 'sensor_msgs/Image')
             for raw in (bundle.left, bundle.parts.get('right'), bundle.parts.get('depth'))

@@ -14,8 +14,9 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import corners
 from pedtrack_ros.core.records import Depth, Frame
 from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros.executable import run_node
 from pedtrack_ros.ros.inbox import qos
-from pedtrack_ros.ros.node import TICK_S, StageNode, run_node
+from pedtrack_ros.ros.node import TICK_S, StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import MAX_WAITING, Bundle
 from pedtrack_ros.ros.wire import Header, encode_image, encode_record, stamp_of

@@ -24,6 +24,7 @@ class Source:
     tolerance_ns: int = 0
     covers: Callable[[int], bool] | None = None
     expected: bool = True
+    required: bool = False  # a frame without it is dropped
     silent: bool = False
     answered_s: float = -float('inf')
     newest: tuple[int, float] | None = None  # stamp and arrival of its last message
@@ -86,6 +87,9 @@ class Synchronizer:
     def pop(self, now_s: float) -> Bundle | None:
         """Return the next frame that need not wait any longer."""
         ready = list(takewhile(lambda bundle: self._settle(bundle, now_s), self._waiting))
+        for bundle in [b for b in ready if any(self.sources[n].required for n in b.missing)]:
+            ready.remove(bundle)
+            self._drop(bundle)
         if self.skip_incomplete and not all(bundle.missing for bundle in ready):
             while ready[0].missing:
                 self._drop(ready.pop(0))

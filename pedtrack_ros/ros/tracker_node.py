@@ -15,9 +15,10 @@ from pedtrack_ros.core.pose import BODY_FROM_OPTICAL, invert
 from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.drawing.annotate import annotate
 from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros.executable import run_node
 from pedtrack_ros.ros.inbox import qos
 from pedtrack_ros.ros.markers import markers
-from pedtrack_ros.ros.node import StageNode, run_node
+from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.odometry import TFMessage
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle

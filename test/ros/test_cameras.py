@@ -109,7 +109,7 @@ def test_an_uncalibrated_webcam_is_refused_until_the_mode_is_mono(rig, frames):
 
     rig.start(inputs=('left', 'odom'))
     rig.send(single(frames[0]), left_info=zero)
-    rig.says('tracker_node', 'K[0] = 0')
+    rig.says('detector_node', 'K[0] = 0')
     rig.values['input.mode'] = 'mono'
     rig.restart(rig.active)
     tables = [rig.step(single(frame), left_info=zero) for frame in frames]

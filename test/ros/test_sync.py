@@ -80,6 +80,13 @@ def test_an_incomplete_frame_can_give_way_to_a_complete_one():
     assert drain(sync, 0) == [(1, b'x')]
 
 
+def test_a_frame_without_a_required_input_is_dropped():
+    sync = synchronizer()
+    sync.sources['other'].required = True
+    sync.add_frame(0, b'', 0)
+    assert (drain(sync, 1), sync.dropped) == ([], 1)
+
+
 def test_waiting_frames_are_bounded():
     sync = synchronizer()
     for stamp in range(1000):

@@ -1,0 +1,53 @@
+"""A node as a process: start, signals and exit status."""
+
+import contextlib
+import ctypes
+import logging
+import signal
+import sys
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.ros.health import LogToHealth
+from pedtrack_ros.ros.node import SUCCESS, StageNode
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+
+
+def _interrupt(*_: object) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal and launch each send one
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each image's memory back, and fault it in again: 4 ms a frame at 0.5 MP."""
+    with contextlib.suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
+def run_node(kind: type[StageNode]) -> int:
+    """Be the main function of a node's executable."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    _keep_freed_memory()
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            cleanup.callback(rclpy.shutdown)
+            node = kind()
+        except (InputError, RuntimeError) as error:  # the latter: arguments that ROS cannot read
+            print(f'{kind.NAME}: {" ".join(str(error).split())}', file=sys.stderr)
+            return 2
+        cleanup.callback(node.destroy_node)
+        logging.getLogger('pedtrack_ros').addHandler(LogToHealth(node.health))
+        if node.config.ros.autostart:
+            for transition in (node.trigger_configure, node.trigger_activate):
+                if transition() != SUCCESS:
+                    return 2
+        node.run()
+    return 0
