@@ -29,10 +29,10 @@ soak: .venv/installed
 	$(BIN)/python benchmarks/soak.py $(ARGS)
 
 # For a ROS 2 workspace: what rosdep lacks, held to the numpy that ROS was built with.
-# onnxruntime asks for numpy 1.21.6, but runs on Humble's 1.21.5.
+# On Humble's numpy 1.21.5, onnxruntime runs though it asks for more, and numba 0.58.0 the reverse.
 workspace-deps: export PIP_BREAK_SYSTEM_PACKAGES = 1
 workspace-deps:
-	$(PYTHON) -m pip install 'numba>=0.57' 'rosbags>=0.11.9' \
+	$(PYTHON) -m pip install 'numba>=0.57,!=0.58.0' 'rosbags>=0.11.9' \
 		"numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 	$(PYTHON) -m pip install --no-deps 'onnxruntime>=1.17'
 
