@@ -22,13 +22,15 @@ from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.records import ORIENTATIONS, Depth, EdgeDistance, Frame
 from pedtrack_ros.detection.cascade_model import CascadeModel
 from pedtrack_ros.detection.cascade_search import match_templates, start_places
-from pedtrack_ros.detection.cascade_stereo import beyond_stereo, stereo_log_odds
+from pedtrack_ros.detection.cascade_stereo import beyond_stereo, may_stand, stereo_log_odds
 from pedtrack_ros.detection.suppression import suppress
 
 LEAST_HEIGHT_PX = 44
 _LEAST_HEIGHT_MAP_PX = 24  # in the edge map, which is smaller than a large image
 HEIGHT_RATIO = 1.12  # from one size to the next
-_MOST_PER_HEIGHT = 300  # best shape matches that get a texture test; this bounds a frame's time
+# So many of each height's best matches get a texture test, which bounds a frame's time.
+_MOST_SCANNED, _MOST_WITH_DEPTH = 300, 40
+_LOG_ODDS_PER_DISTANCE = 15.0  # ranks shape against depth
 _POLISHED_ABOVE = -2.5  # log odds from which a match is also tried one cell to each side
 _NUDGES = PATCH_CELL * np.array([(0, 0), (1, 0), (-1, 0), (0, 1.5), (0, -1.5)])
 _BOX_WIDTH = 0.38  # of its height: the mean over upright people in COCO and INRIA
@@ -98,15 +100,19 @@ def shape_matches(
     height_px = float(max(LEAST_HEIGHT_PX, _LEAST_HEIGHT_MAP_PX * edges.step))
     while height_px < 1.05 * camera.height:
         feet_px = start_places(size, height_px)
-        feet_px = feet_px[_depth_log_odds(depth, camera, feet_px, height_px) > -np.inf]
+        if depth is not None:
+            feet_px = feet_px[may_stand(depth, camera, feet_px, height_px)]
+            feet_px = feet_px[_depth_log_odds(depth, camera, feet_px, height_px) > -np.inf]
         feet_px, _, distances = match_templates(
             model.templates, model.limits, edges, feet_px, height_px
         )
-        feet_px = feet_px[np.argsort(distances[:, -1], kind='stable')[:_MOST_PER_HEIGHT]]
         log_odds = _depth_log_odds(depth, camera, feet_px, height_px)
-        verified = log_odds > -np.inf
-        if verified.any():
-            yield Matches(height_px, feet_px[verified], log_odds[verified])
+        best = np.argsort(_LOG_ODDS_PER_DISTANCE * distances[:, -1] - log_odds, kind='stable')
+        best = best[log_odds[best] > -np.inf][
+            : _MOST_SCANNED if depth is None else _MOST_WITH_DEPTH
+        ]
+        if len(best):
+            yield Matches(height_px, feet_px[best], log_odds[best])
         height_px *= HEIGHT_RATIO
 
 

@@ -15,7 +15,9 @@ def start_places(size: tuple[int, ...], height_px: float) -> np.ndarray:
     stride = STRIDE * height_px
     u = np.arange(stride, size[1] - stride / 2, stride)
     v = np.arange(height_px - stride / 2, size[0] + stride, stride)
-    return np.stack(np.meshgrid(u, v), axis=-1).reshape(-1, 2)
+    places = np.empty((len(v), len(u), 2))
+    places[..., 0], places[..., 1] = u, v[:, None]
+    return places.reshape(-1, 2)
 
 
 def match_templates(

@@ -22,6 +22,20 @@ _STANDS_ON_GROUND = 2.0  # far less clutter passes than in a scan of the whole i
 _PER_SUPPORT, _PER_FLAT, _PER_METRE_OFF = 2.0, 2.5, 3.0
 
 
+def may_stand(depth: Depth, camera: Camera, feet_px: np.ndarray, height_px: float) -> np.ndarray:
+    """Tell which feet (N, 2) can be on the ground, for a person of any size who looks this tall."""
+    if depth.ground is None:
+        return np.ones(len(feet_px), bool)
+    normal = depth.ground[:2] / (camera.fx, camera.fy)
+    climb = feet_px @ normal + (depth.ground[2] - normal @ (camera.cx, camera.cy))
+    near_m, far_m = np.array([_SHORTEST_M, _TALLEST_M]) * camera.fy / height_px
+    at_near_m, at_far_m = climb * near_m + depth.ground[3], climb * far_m + depth.ground[3]
+    slack_m = _KERB_M + _SLOPE * far_m
+    return (np.minimum(at_near_m, at_far_m) < slack_m) & (
+        np.maximum(at_near_m, at_far_m) > -slack_m
+    )
+
+
 def stereo_log_odds(
     depth: Depth, camera: Camera, feet_px: np.ndarray, height_px: float
 ) -> np.ndarray:
