@@ -14,8 +14,8 @@ from pedtrack_ros.tracking.tiling import tile
 from pedtrack_ros.tracking.view import BOTTOM, MOVED, POSITION, STATE_SIZE, TOP, U, placement_of
 
 # Lengths are in body heights. Values are from benchmarks/tracking.py unless said.
-BASIN = np.array([0.07, 0.1])  # radii within which alignment converges; benchmarks/papers
-MAX_STARTS = 9
+BASIN = np.array([0.088, 0.114])  # radii within which alignment converges; benchmarks/papers
+MAX_STARTS = 5
 MIN_ZNCC = 0.6
 START_PENALTY = 0.012  # ZNCC given up for each unit of squared Mahalanobis distance
 ALIGN_SIGMA = np.array([0.006, 0.006, 0.012])  # across, down and in scale, at a perfect match

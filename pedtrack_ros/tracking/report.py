@@ -46,7 +46,7 @@ def tabulate(
 
 
 def silhouettes(targets: Sequence[Target], shapes: ShapeModel, kind: str) -> np.ndarray:
-    """Return contours (N, P, 2). Where none was fitted in this frame, the pose fills the box."""
+    """Return contours (N, P, 2). Where none was fitted in this frame, it is the pose's mean."""
     contours = np.empty((len(targets), shapes.points, 2))
     for target, contour in zip(targets, contours, strict=True):
         shape = target.shape

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 from pedtrack_ros.tracking.filter import Branch, ParticleFilter, Transition
@@ -99,12 +100,11 @@ def test_each_sobol_set_is_new_and_has_one_point_in_every_stratum():
     assert (np.sort((second * 64).astype(int), axis=1) == np.arange(64)).all()
 
 
-def test_tiles_cover_the_prediction_and_an_easy_target_gets_one():
+def test_tiles_touch_and_fill_the_prediction_and_an_easy_target_gets_one():
     covariance, basin = np.array([[9.0, 4], [4, 4]]), np.array([2.0, 1.0])
     starts = tile(covariance, basin, 200)
+    assert pdist(starts / basin).min() == pytest.approx(2)
     draws = np.random.default_rng(0).multivariate_normal([0, 0], covariance, 2000)
-    assert (
-        np.linalg.norm((draws[:, None] - starts) / basin, axis=2).min(axis=1) <= 1
-    ).mean() > 0.95
-    assert 1 < len(tile(covariance, basin, 9)) <= 9
+    assert (cdist(draws / basin, starts / basin).min(axis=1) <= np.sqrt(2)).mean() > 0.95
+    assert np.array_equal(np.abs(tile(covariance, basin, 3)), np.abs(starts[:3]))
     assert tile(covariance / 100, basin, 9).tolist() == [[0, 0]]
