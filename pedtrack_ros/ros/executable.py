@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import logging
 import signal
 import sys
@@ -49,5 +50,6 @@ def run_node(kind: type[StageNode]) -> int:
             for transition in (node.trigger_configure, node.trigger_activate):
                 if transition() != SUCCESS:
                     return 2
+        gc.freeze()  # or full collections, mid-frame and at exit, walk all of numba and scipy
         node.run()
     return 0
