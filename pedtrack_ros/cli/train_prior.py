@@ -24,7 +24,6 @@ from pedtrack_ros.training.interest_points import walks_in
 
 _log = logging.getLogger(__name__)
 
-STEP_S = 0.4  # over a shorter time, a box's jitter outweighs the walk
 _RECORDINGS = (*BAG_SUFFIXES, *VIDEO_SUFFIXES, *IMAGE_SUFFIXES, 'metadata.yaml')
 _TRACK_ROW = np.dtype([(name, 'f8') for name in ('frame', 'stamp', 'id', *BOX)])
 
@@ -60,9 +59,7 @@ def main(args: argparse.Namespace) -> int:
         recording = _scene_of(source, args.scene)
         scene = next(iter(recording)).left if recording else None
         fps = args.fps or stamped_fps or _rate_of(recording, source)
-        single = prior.walks_of(rows, fps)
-        walks = prior.walks_of(rows, fps, max(round(STEP_S / single.step_s), 1))
-        walks = walks if 2 * len(walks.steps) > len(single.steps) else single
+        single, walks = prior.walks_of(rows, fps), prior.lasting_walks(rows, fps)
     try:
         scores = prior.compare(single)
         steps = prior.fit(walks, (0, 0) if scene is None else size_of(scene))

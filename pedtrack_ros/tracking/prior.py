@@ -24,7 +24,8 @@ _log = logging.getLogger(__name__)
 
 MAX_TRUST = 0.8  # however worn a path is, someone will cross it or walk it the wrong way
 SLACK_MPS = 0.15  # about what a tracked velocity errs by; no path is narrower than this
-ENTERING_LIMITS = (-0.5, 1.0)  # log odds; people also appear from behind one another
+# Log odds. None are taken away, since people also appear from behind one another.
+ENTERING_LIMITS = (0.0, 1.0)
 # A camera has moved if it is this far from where it stood, or has been unsteady for this long.
 MOVED_RAD, MOVED_M, UNSTEADY_S = 0.03, 0.3, 1.5
 ASPECT_TOLERANCE = 0.03

@@ -17,6 +17,7 @@ BINS = 48  # along the longer side of where people were seen
 REACHES, SHRINKAGES = (1.0, 2.0, 4.0), (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 FOLDS = 5  # stretches of time: neighbouring steps are of one person, so they stay together
 MIN_STEPS = 10
+STEP_S = 0.4  # over a shorter time, a box's jitter outweighs the walk
 ENTRY_REACH, ENTRY_SHRINKAGE = 1.5, 1.0  # bins; entries
 LEAST_VARIANCE = 1 / 12  # px^2: that of rounding to whole pixels
 _TRUNCATE = 3.0  # reaches, beyond which a step says nothing
@@ -50,6 +51,13 @@ def walks_of(rows: np.ndarray, fps: float, stride: int = 1) -> Walks:
     # Those who are there from the start have not entered.
     entered = first[frames[first] > frames.min(initial=2**62) + max(span, fps)]
     return Walks(steps_of(frames[:-stride][joined], before, after), span / fps, places[entered])
+
+
+def lasting_walks(rows: np.ndarray, fps: float) -> Walks:
+    """Return steps of about STEP_S, unless most tracks are too short for that."""
+    single = walks_of(rows, fps)
+    longer = walks_of(rows, fps, max(round(STEP_S / single.step_s), 1))
+    return longer if 2 * len(longer.steps) > len(single.steps) else single
 
 
 def steps_of(frames: np.ndarray | int, before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -146,15 +154,21 @@ def _shrunk(
 
 
 def _cross_validate(folds: np.ndarray) -> tuple[float, float]:
-    """Return the reach and the shrinkage that best predict each fold from the others."""
-    losses = dict.fromkeys(itertools.product(REACHES, SHRINKAGES), 0.0)
-    for held, reach in itertools.product(folds, REACHES):
+    """Return the reach and the shrinkage that best predict each fold from the others.
+
+    Habits change with time, so the most shrinkage within a standard error of the best is taken.
+    """
+    losses = np.zeros((len(REACHES), len(SHRINKAGES), FOLDS))
+    for (i, reach), (k, held) in itertools.product(enumerate(REACHES), enumerate(folds)):
         rest, used = folds.sum(axis=0) - held, held[..., 0, 0] > 0
         near = _near(rest, reach)
-        for shrinkage in SHRINKAGES:
+        for j, shrinkage in enumerate(SHRINKAGES):
             means, covariances, _ = _shrunk(near, rest, shrinkage)
-            losses[reach, shrinkage] += _nll(held[used], means[used], covariances[used]).sum()
-    return min(losses, key=lambda choice: losses[choice])
+            losses[i, j, k] = _nll(held[used], means[used], covariances[used]).sum()
+    row, column = np.unravel_index(losses.sum(axis=2).argmin(), losses.shape[:2])
+    excess = losses[row] - losses[row, column]
+    as_good = excess.mean(axis=1) <= excess.std(axis=1, ddof=1) / np.sqrt(FOLDS)
+    return REACHES[row], SHRINKAGES[np.flatnonzero(as_good)[-1]]
 
 
 def _nll(sums: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
