@@ -119,7 +119,7 @@ class TrackerConfig:
         'likeliest', 'Which silhouette is given', choices=('likeliest', 'mean'), live=True
     )
     body_height: float = _p(1.7, 'Assumed where range is not measured', (0.5, 2.5), 'm')
-    strong_score: float = _p(0.5, 'Weaker detections only continue tracks', (0, 1), live=True)
+    strong_score: float = _p(0.43, 'Weaker detections only continue tracks', (0, 1), live=True)
     show: float = _p(0.5, 'A track shows below this P(no object)', (0, 1), live=True)
     hide: float = _p(0.7, 'A track hides above this P(no object)', (0, 1), live=True)
     end: float = _p(0.9, 'A track ends above this P(no object)', (0, 1), live=True)

@@ -15,10 +15,10 @@ EXACT_GAIN = 0.5  # with each error's density measured against a spread of one b
 WEAK_GAIN = 4.0  # a weak detection must fit this well
 TAILS = 6.0
 ASPECT_SIGMA = 0.3  # of the log
-COLOUR_GAIN, COLOUR_EVEN = 30.0, 0.82  # per unit of similarity, and where it says nothing
+COLOUR_GAIN, COLOUR_EVEN = 40.0, 0.84  # per unit of similarity, and where it says nothing
 COLOUR_LIMITS = (-8.0, 3.5)
 RANGE_LIMIT = -3.0  # stereo sometimes measures an occluder, so its veto is limited
-EXISTENCE_GAIN, MIN_EXISTENCE = 0.6, 0.05
+EXISTENCE_GAIN, MIN_EXISTENCE = 0.85, 0.05
 
 
 def associate(

@@ -30,7 +30,7 @@ from pedtrack_ros.tracking.view import (
 # Values are from benchmarks/tracking.py.
 TEXTURE_OCCLUSION = 0.35  # the classifier has seen only whole people
 SURE = 0.995  # at this existence the classifier is spared
-SHAPE_GAIN = 10.0  # log likelihood for each unit of chamfer distance, in 0.1 s of new images
+SHAPE_GAIN = 7.0  # log likelihood for each unit of chamfer distance, in 0.1 s of new images
 # When the particles carry the shape, it is the main evidence. From benchmarks/papers.
 SAMPLED_SHAPE_GAIN = 40.0
 TRAIT_MEMORY, LEAN_SIGMA = 0.8, 0.04  # of each particle's own shape and lean (rad)

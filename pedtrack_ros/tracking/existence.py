@@ -8,14 +8,14 @@ from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import U
 
 # Values are from benchmarks/tracking.py.
-OUTSIDE_RATE = 25.0  # per second, for a box that is wholly outside the image
+OUTSIDE_RATE = 50.0  # per second, for a box that is wholly outside the image
 HIDDEN_RATE = 0.3  # per second, for a person wholly behind others
 ASTRAY_RATE, ASTRAY_SPREAD = 1.0, 0.2  # per second at this sigma, in body heights
-COINCIDENCE = 2.0  # log odds for a detection that falls where one was expected
+COINCIDENCE = 1.5  # log odds for a detection that falls where one was expected
 DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each count for less
 CUE_LIMITS = (-4.0, 1.5)
 CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
-BIRTH_LOG_ODDS = -0.5  # a detection that no track explains is more often false than most
+BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
 
 
 def birth_log_odds(seen: Sighting) -> float:

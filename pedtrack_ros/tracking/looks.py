@@ -20,9 +20,9 @@ MIN_ZNCC = 0.6
 START_PENALTY = 0.012  # ZNCC given up for each unit of squared Mahalanobis distance
 ALIGN_SIGMA = np.array([0.006, 0.006, 0.012])  # across, down and in scale, at a perfect match
 ALIGN_DOUBT = 10.0  # growth of those sigmas with 1 - ZNCC
-STRANGE = 45.0  # grey levels from the usual look at which a pixel counts half
+STRANGE = 36.0  # grey levels from the usual look at which a pixel counts half
 TEMPLATE_S = 0.5  # an older template is not looked for
-LIKENESS_S, COLOUR_S = 0.6, 1.5  # time constants of what a target remembers
+LIKENESS_S, COLOUR_S = 0.6, 1.2  # time constants of what a target remembers
 _MOVED = MOVED.start
 
 

@@ -32,7 +32,7 @@ from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY, Vie
 _log = logging.getLogger(__name__)
 
 PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
-DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.7, 0.6, 0.7  # two targets on one person
+DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.75, 0.6, 0.7  # two targets on one person
 MIN_DT_S = 1e-4  # a stamp this close to the last is a repeat
 
 

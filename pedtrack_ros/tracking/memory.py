@@ -10,7 +10,7 @@ from pedtrack_ros.tracking.target import Target
 MIN_DETECTIONS = 3  # fewer make a false start, not someone to wait for
 YOUNG_S = 1.5  # people often come back half hidden, so their colours get this long to tell
 OVERLAP_S = 0.4  # two tracks of one person may both have been detected for this long
-RECALL_GAIN = 1.0  # from benchmarks/tracking.py
+RECALL_GAIN = 1.7  # from benchmarks/tracking.py
 
 
 class Memory:

@@ -10,17 +10,17 @@ from pedtrack_ros.tracking.filter import Transition
 from pedtrack_ros.tracking.view import HEIGHT, MOVED, POSITION, STATE_SIZE, VELOCITY, View
 
 # Noise is given as what builds up in one second. Values are from benchmarks/tracking.py.
-ACCELERATION = 0.45  # m/s
-CLIMB = 0.1  # m/s
+ACCELERATION = 0.37  # m/s
+CLIMB = 0.13  # m/s
 SWAY = 0.03  # m; the body does not move as evenly as its path
 SHAKE = 0.07  # m; what is left of the jolts of a camera whose travel is unknown
-UNKNOWN_ACCELERATION = 0.7  # m/s; of person and camera together
+UNKNOWN_ACCELERATION = 0.55  # m/s; of person and camera together
 GROWTH = 0.02  # m of body height
-TURN_RATE = 0.15  # per second: how often someone starts, stops or turns sharply
+TURN_RATE = 0.08  # per second: how often someone starts, stops or turns sharply
 TURN_SPEED, TURN_SHIFT = 1.0, 0.08  # m/s, m
 WALK_SPEED, WALK_CLIMB = 1.1, 0.25  # m/s, spread of a new person's velocity
 UNKNOWN_SPEED = 3.0  # m/s along the view, when the camera's travel is unknown
-LOST_WANDER, LOST_SLOWING_S = 0.5, 3.0  # m and m/s
+LOST_WANDER, LOST_SLOWING_S = 0.6, 3.0  # m and m/s
 ZERO_ORDER_STEP = np.array([0.21, 0.06, 0.2])  # m in 0.1 s: across, down and along the view
 ZERO_ORDER_MEMORY_S = 0.5  # its velocity is only a running mean of the steps
 

@@ -84,7 +84,7 @@ def test_weak_detections_continue_a_track_but_start_none(drive):
     for _ in range(5):
         run.step([(10, 0)])
     for k in range(20):
-        tracks = run.step([(10, 0.02 * k), (10, -5)], score=0.45)
+        tracks = run.step([(10, 0.02 * k), (10, -5)], score=0.4)
     assert ids(tracks) == [1]
     assert len(run.manager.targets) == 1
 
