@@ -15,6 +15,8 @@ NARROW, BROAD = 0.3, 0.45  # width over height of most whole people
 CUBOID_WIDTH = 0.68  # a person's box over the box around their 3D cuboid, on KITTI
 CUBOID_LOG_ODDS = -1.3  # lidar detectors score clutter higher than image detectors do
 MIN_SIGMA_PX = 0.7
+# Log odds by measured size (m): cones and bins are far commoner than toddlers.
+SIZES_M, SIZE_LOG_ODDS = (0.6, 0.9, 1.2, 1.45), (-4.5, -2.0, -1.3, 0.0)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ def _sighting(
     sigma[3] = math.sqrt(max(row['cov_zz'], 1e-4)) if measured else math.inf
     pose = np.array([u, top - above, top - above + height, row['z']])
     whole = not (cut_left or cut_right or cut_top or cut_bottom)
+    if whole and row['source'] == FROM_DEPTH:  # with the legs hidden, the width still tells
+        size_m = max(height, 2 * width) * (pose[3] + sigma[3]) / camera.fy
+        log_odds += float(np.interp(size_m, SIZES_M, SIZE_LOG_ODDS))
     return Sighting(box, pose, sigma, width / height, whole, float(row['score']), log_odds, point)
 
 
