@@ -132,7 +132,16 @@ def _groups(results: dict[str, Any]) -> dict[str, Any]:
 
 def table(results: dict[str, Any]) -> Iterator[list]:
     """Yield the rows to print. p is the sign test over starts that only one sampler lost."""
-    yield ['', 'particles', 'starts', 'lost: random', 'Sobol', 'frames kept: random', 'Sobol', 'p']
+    yield [
+        'video',
+        'particles',
+        'starts',
+        'lost: random',
+        'Sobol',
+        'frames kept: random',
+        'Sobol',
+        'p',
+    ]
     for name, by_count in _groups(results).items():
         for count, runs in by_count.items():
             frames, lost = np.array([runs[sampler] for sampler in SAMPLERS]).transpose(2, 0, 1)

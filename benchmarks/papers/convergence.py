@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -171,19 +171,26 @@ def _best_so_far(case: Case, shifts: np.ndarray) -> np.ndarray:
 def table(results: dict[str, Any]) -> Iterator[list]:
     """Yield the rows to print."""
     counts = (1, 2, 4, 7, 12, STARTS)
-    for name, scene in results['scenes'].items():
-        yield [f'{name}, {scene["cases"]} cases: random starts', *counts]
-        for way in ('global', 'local'):
-            yield [way, *(f'{scene[way][count - 1]:.1f}' for count in counts)]
-        enough = np.flatnonzero(np.array(scene['local']) >= scene['global'][-1]) + 1
-        yield [f'local starts as good as {STARTS} global', min(enough, default=f'over {STARTS}')]
-        for way in ('tiled starts', 'tiled', 'local, as many'):
-            yield [way, *(f'{value:.1f}' for value in scene[way])]
-        yield []
+    yield ['converged (%), with random starts', *counts]
+    for (name, scene), way in product(results['scenes'].items(), ('global', 'local')):
+        rates = (f'{scene[way][count - 1]:.1f}' for count in counts)
+        yield [f'{name}, {scene["cases"]} cases: {way}', *rates]
+    yield []
+    yield ['scene', 'most tiles', 'mean starts', 'tiled (%)', 'as many random local starts (%)']
+    for (name, scene), i in product(results['scenes'].items(), range(1, 4)):
+        cells = (f'{scene[way][i]:.1f}' for way in ('tiled starts', 'tiled', 'local, as many'))
+        yield [name, TILE_LIMITS[i], *cells]
+    yield []
     yield ['basin', 'starts', 'converging', 'within tolerances', 'across', 'down', 'log scale']
     for name, rows in results['basins'].items():
         for starts, share, slack, *radii in rows:
-            yield [name, starts, f'{share:.0%}', slack, *(f'{radius:.3f}' for radius in radii)]
+            yield [
+                name,
+                starts,
+                f'{share:.0%}',
+                slack,
+                *(f'{r:.3f}' if r else 'none' for r in radii),
+            ]
 
 
 def plot(results: dict[str, Any]) -> Figure:

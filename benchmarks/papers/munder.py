@@ -30,10 +30,12 @@ FALSE_LIMITS = (15, 30, 60, 120)  # in 1000 frames
 # Every system is swept over its settings, and credited with the best one within each limit.
 SCORES = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99)
 CONFIRMS, COASTS = (2, 3), (1, 3)
-STRONG_SCORES = (0.5, 0.8, 0.95)
+STRONG_SCORES = (0.5, 0.7, 0.8)
 EXISTENCES = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999)
 DRIVES = (('street', 101), ('pavement', 102), ('step_out', 103), ('pavement', 104), ('street', 105))
 DRIVE_FRAMES = 70
+# The lidar detector misses almost nobody. Dropping some leaves a tracker gaps to bridge.
+KITTI_SHARES = {'KITTI, lidar detections': 1.0, 'KITTI, half of them': 0.5}
 LEAST_VISIBLE = 0.5  # anyone more hidden may be reported, but need not be
 
 Points = np.ndarray  # (N, 4) x, y and z in the fixed frame, and a score
@@ -73,10 +75,16 @@ def run(data: Path | None) -> dict[str, Any]:
     """Return each system's false positives in 1000 frames and detection rate, at each setting."""
     config = configure(read_parameter_file('munder'))
     results = {'simulated stereo, cascade': sweep([_simulated(*d, config) for d in DRIVES])}
-    if data:
-        drives = [_kitti(folder, config) for folder in sorted((data / 'kitti_tracks').iterdir())]
-        results['KITTI, lidar detections'] = sweep(drives)
-    return results
+    return results | (on_kitti(data, config) if data else {})
+
+
+def on_kitti(data: Path, config: Config) -> dict[str, Any]:
+    """Sweep the KITTI drives, with all of their detections and with some dropped."""
+    folders = sorted((data / 'kitti_tracks').iterdir())
+    return {
+        name: sweep([_kitti(folder, config, share) for folder in folders])
+        for name, share in KITTI_SHARES.items()
+    }
 
 
 def sweep(drives: list[Drive]) -> dict[str, Any]:
@@ -116,9 +124,11 @@ def _track(frames: Iterable[Frame], labels: np.ndarray, config: Config) -> Drive
     return drive
 
 
-def _kitti(folder: Path, config: Config) -> Drive:
+def _kitti(folder: Path, config: Config, share: float) -> Drive:
     recording = open_recording(folder, config, detections=folder / 'detections.txt')
-    labels = read_labels(folder)
+    labels, rng = read_labels(folder), np.random.default_rng(0)
+    for index, found in recording.detections.items():
+        recording.detections[index] = found[rng.random(len(found)) < share]
     for axis, offset in zip('xyz', recording.kitti_offset_m, strict=True):
         labels[axis] += offset
     return _track(recording, labels, config)
