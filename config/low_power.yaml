@@ -1,8 +1,10 @@
-# For a small computer: the detector looks at every second frame, and the cues carry the tracks
-# in between. New people show up to one frame later.
+# For a small computer. The detector looks at every second frame, and templates and depth carry the
+# tracks in between, so a new person may show one frame later. No edges are computed: silhouettes
+# are the average outline.
 /**:
   ros__parameters:
     detector:
       every: 2
     tracker:
+      cues: texture,depth
       particles: 64

@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 
 from pedtrack_ros.core.boxes import corners, iou
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.records import Frame
+from pedtrack_ros.core.tables import detections_from_boxes
 from pedtrack_ros.evaluation import kinematics
 from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import open_recording
@@ -108,6 +111,19 @@ def test_tracks_carry_on_when_the_resolution_changes(street):
     results = track(frame if frame.index < 15 else doubled(frame) for frame in street[0][:25])
     truth, tracks = paired(street[1][:25], results)
     assert all(len({*tracks['id'][truth['id'] == person]}) == 1 for person in truth['id'])
+
+
+def test_a_person_who_gives_no_depth_is_not_put_on_the_wall_behind():
+    camera = Camera(640, 480, 500.0, 500.0, 320.0, 240.0)
+    image = np.random.default_rng(0).integers(256, size=(480, 640), dtype=np.uint8)
+    depth_m = np.full((480, 640), 12, np.float32)
+    depth_m[30:455, 275:365] = 0  # a black coat, 2 m away
+    seen = detections_from_boxes(np.array([[245, 30, 395, 455, 0.9]]))
+    frames = [
+        Frame(k, k * 10**8, camera, image, depth_m=depth_m, detections=seen) for k in range(9)
+    ]
+    for result in track(frames):
+        assert result.table['range'] == pytest.approx([2], abs=0.4)
 
 
 def test_stepping_into_the_road_warns_in_time_and_the_pavement_does_not():

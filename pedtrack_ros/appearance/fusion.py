@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, fields
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -50,11 +50,9 @@ class FusionModel:
     def log_ratio(self, features: np.ndarray) -> float:
         """Return log p(features | person) / p(features | background); NaN marks a missing one."""
         present = np.isfinite(features)
-        if not present.any():
-            return 0.0
-        matrix, vector, constant, low, high = _quadratic(self, tuple(present))
+        matrix, vector, constant, low, high = _quadratic(self, present.tobytes())
         z = np.minimum(np.maximum(features[present], low), high)
-        return float(z @ (matrix @ z + vector)) + constant
+        return float(z.dot(matrix.dot(z) + vector)) + constant
 
     def score_log_odds(self, score: float) -> float:
         """Return the log odds that a detection with this score is a person."""
@@ -62,12 +60,12 @@ class FusionModel:
         return float(self.birth[0] * math.log(score / (1 - score)) + self.birth[1])
 
 
-@cache
+@lru_cache(maxsize=128)
 def _quadratic(
-    model: FusionModel, present: tuple[bool, ...]
+    model: FusionModel, present: bytes
 ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray]:
     """Return R, r and r0 for a subset, and the limits beyond which the parabola would turn back."""
-    keep = np.flatnonzero(present)
+    keep = np.flatnonzero(list(present))
     means, covariances = model.means[:, keep], model.covariances[:, keep][:, :, keep]
     precisions = np.linalg.inv(covariances)
     vectors = np.einsum('kab,kb->ka', precisions, means)

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from pedtrack_ros.config import WarningConfig
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.pose import invert, transform
 from pedtrack_ros.tracking.motion import ACCELERATION
-from pedtrack_ros.tracking.sampling import Sampler
+from pedtrack_ros.tracking.sampling import Sampler, to_normal
 from pedtrack_ros.tracking.target import Target
 
 PATH_POINTS = 6
@@ -19,7 +18,7 @@ TIME_STEP_S = 0.1
 MIN_PROBABILITY = 0.05  # below this, no time is given
 MAX_CURVATURE = 0.2  # 1/m
 _FUTURES = Sampler('sobol', 0).points(128, 7)  # fixed, so that the probability does not flicker
-_NORMALS = ndtri(_FUTURES[1:])
+_NORMALS = to_normal(_FUTURES[1:])
 
 
 @dataclass(frozen=True)
@@ -99,6 +98,11 @@ class Alarm:
 
 
 @kernel
+def _to_base(pose: np.ndarray, x: float, y: float) -> tuple[float, float]:
+    return pose[0, 0] * x + pose[0, 1] * y, pose[1, 0] * x + pose[1, 1] * y
+
+
+@kernel
 def _entries(
     particles: np.ndarray,
     log_weights: np.ndarray,
@@ -119,6 +123,8 @@ def _entries(
     sigma_x = math.sqrt(shared[3, 3] + 1e-12)
     link = shared[3, 4] / sigma_x
     sigma_y = math.sqrt(max(shared[4, 4] - link**2, 0.0))
+    times = np.arange(int(horizon / TIME_STEP_S + 1e-6) + 1) * TIME_STEP_S
+    wander = acceleration * np.sqrt(times**3 / 3)
     entered, total_time = 0, 0.0
     for n in range(len(picks)):
         i = min(np.searchsorted(cumulative, picks[n]), len(cumulative) - 1)
@@ -128,18 +134,20 @@ def _entries(
         )
         vx = particles[3, i] + sigma_x * normals[0, n]
         vy = particles[4, i] + link * normals[0, n] + sigma_y * normals[1, n]
-        for step in range(int(horizon / TIME_STEP_S + 1e-6) + 1):
-            t = step * TIME_STEP_S
-            wander = acceleration * math.sqrt(t**3 / 3)
-            x, y = px + vx * t + wander * normals[2, n], py + vy * t + wander * normals[3, n]
-            along = pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * particles[2, i] + pose[0, 3]
-            across = pose[1, 0] * x + pose[1, 1] * y + pose[1, 2] * particles[2, i] + pose[1, 3]
+        # Position and velocity as the vehicle sees them.
+        along, across = _to_base(pose, px, py)
+        along += pose[0, 2] * particles[2, i] + pose[0, 3]
+        across += pose[1, 2] * particles[2, i] + pose[1, 3]
+        ahead, aside = _to_base(pose, vx, vy)
+        first = len(times)
+        for step in range(len(times)):
+            x = along + ahead * times[step] + wander[step] * normals[2, n]
+            y = across + aside * times[step] + wander[step] * normals[3, n]
             # What the vehicle has passed by then is no longer in its way.
-            near, far = (speed * t, speed * horizon) if speed > 0 else (speed * horizon, speed * t)
-            if (
-                near <= along <= far + length
-                and abs(across - 0.5 * curvature * along**2) < half_width
-            ):
-                entered, total_time = entered + 1, total_time + t
-                break
+            now, last = speed * times[step], speed * horizon
+            inside = (x >= min(now, last)) & (x <= max(now, last) + length)
+            inside &= abs(y - 0.5 * curvature * x**2) < half_width
+            first = min(first, step if inside else len(times))
+        if first < len(times):
+            entered, total_time = entered + 1, total_time + times[first]
     return entered / len(picks), total_time / max(entered, 1)

@@ -21,9 +21,11 @@ from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import (
+    BOTTOM,
     POSITION,
     RANGE,
     STATE_SIZE,
+    TOP,
     placement_of,
 )
 
@@ -36,6 +38,7 @@ SAMPLED_SHAPE_GAIN = 40.0
 TRAIT_MEMORY, LEAN_SIGMA = 0.8, 0.04  # of each particle's own shape and lean (rad)
 TRAIT_SPREAD, TRAIT_FITTED = 0.5, 0.7  # sigmas about this share of the last fitted shape
 CLUTTER_SLIDE, CLUTTER_SHARE = 0.12, 0.5  # body heights; how much of a match there is discounted
+GIANT_M = 2.8  # taller than any rider in a loose box
 GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
 
 
@@ -85,7 +88,10 @@ class Cues:
             found = measure_range(self._depth, box, target.occluders, contour, expected)
             if found is not None:
                 target.features[SUPPORT] = found[2]
-                return found[0], found[1]
+                # Where a person would be a giant, we measured what is behind them.
+                span = (pose[BOTTOM] - pose[TOP]) / self.view.camera.fy
+                if span * (found[0] - 2 * found[1]) < GIANT_M:
+                    return found[0], found[1]
         if seen is not None and math.isfinite(seen.sigma[RANGE]):
             return float(seen.pose[RANGE]), float(seen.sigma[RANGE])
         return None

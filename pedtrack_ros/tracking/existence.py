@@ -3,15 +3,17 @@
 import math
 
 from pedtrack_ros.appearance.fusion import FusionModel
+from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
-from pedtrack_ros.tracking.view import U
+from pedtrack_ros.tracking.view import VELOCITY, U
 
 # Values are from benchmarks/tracking.py.
 OUTSIDE_RATE = 50.0  # per second, for a box that is wholly outside the image
 HIDDEN_RATE = 0.3  # per second, for a person wholly behind others
 ASTRAY_RATE, ASTRAY_SPREAD = 1.0, 0.2  # per second at this sigma, in body heights
 COINCIDENCE = 1.5  # log odds for a detection that falls where one was expected
+PROOF, MOVING = 1.2, 0.6  # log odds of a detection that settles the matter; m/s
 DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each count for less
 CUE_LIMITS = (-4.0, 1.5)
 CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
@@ -27,11 +29,11 @@ def infer_existence(
     target: Target,
     seen: Sighting | None,
     fusion: FusionModel,
-    dt: float,
+    now: Situation,
     detector_dt: float | None,
 ) -> None:
     """Update P(no object). `detector_dt` is the time since the detector last looked, if it did."""
-    belief, visible = target.filter, 1 - target.occlusion
+    belief, visible, dt = target.filter, 1 - target.occlusion, now.dt
     astray = target.spread[U, U] / (ASTRAY_SPREAD * target.height_px) ** 2
     rate = float(fusion.leave_rate)
     if seen is None:
@@ -42,10 +44,18 @@ def infer_existence(
     if detector_dt is not None:
         fresh = min(detector_dt / DETECTOR_S, 1)
         if seen is not None:
-            belief.witness((seen.log_odds + COINCIDENCE) * math.sqrt(fresh))
+            belief.witness((seen.log_odds + _coincidence(target, seen, now)) * math.sqrt(fresh))
         else:  # a hidden person gives no evidence, rather than evidence of absence
             belief.witness(math.log1p(-float(fusion.detected) * visible**2) * fresh)
 
     evidence = min(max(fusion.log_ratio(target.features), CUE_LIMITS[0]), CUE_LIMITS[1])
     if evidence < 0 or target.existence < CUE_CEILING:
         belief.witness(evidence * visible**2 * min(dt / CUE_S, 1))
+
+
+def _coincidence(target: Target, seen: Sighting, now: Situation) -> float:
+    """Clutter too is detected again and again. So what stands still must once score well."""
+    moving = math.hypot(*target.filter.mean[VELOCITY]) > MOVING
+    if moving or now.camera_unknown or seen.point is not None:
+        return COINCIDENCE
+    return min(target.best_log_odds - PROOF, COINCIDENCE)

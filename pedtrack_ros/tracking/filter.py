@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from pedtrack_ros.core.jit import kernel
-from pedtrack_ros.tracking.sampling import hilbert_order
+from pedtrack_ros.tracking.sampling import hilbert_order, to_normal
 
 
 @dataclass(frozen=True)
@@ -75,23 +74,23 @@ class ParticleFilter:
         result does not depend on how many it was given.
         """
         order = hilbert_order(self.particles[: self.sampled])
-        normals = ndtri(points[1 : 1 + self.sampled])
+        normals = to_normal(points[1 : 1 + self.sampled])
         particles = np.empty((len(self.mean), points.shape[1]))
         ancestors = np.empty(points.shape[1], np.int64)
         log_weights = np.empty(points.shape[1])
-        spreads, masses, start = [], [], 0
-        for branch in branches:
-            spread, end = self.shared + branch.noise, start + branch.count
-            mass = branch.log_prior + _draw(
-                self.particles, spread, self.log_weights, branch.rows, order,
+        spreads, start = np.empty((len(branches), *self.shared.shape)), 0
+        masses = np.empty(len(branches))
+        for b, branch in enumerate(branches):
+            np.add(self.shared, branch.noise, out=spreads[b])
+            end = start + branch.count
+            masses[b] = mass = branch.log_prior + _draw(
+                self.particles, spreads[b], self.log_weights, branch.rows, order,
                 points[0], normals, start, end, particles, ancestors,
             )  # fmt: skip
             log_weights[start:end] = mass - math.log(branch.count)
-            spreads.append(spread)
-            masses.append(mass)
             start = end
-        shares = [math.exp(mass - max(masses)) for mass in masses]
-        self.shared = np.dot(np.transpose(spreads, (1, 2, 0)), shares) / sum(shares)
+        shares, _ = _normalise(masses)
+        self.shared = shares.dot(spreads.reshape(len(shares), -1)).reshape(self.shared.shape)
         self.particles, self.log_weights = particles, log_weights
         self._summarise()
         return ancestors
@@ -217,6 +216,24 @@ def _condition(
 
 
 @kernel
+def _pick(weights: np.ndarray, order: np.ndarray, picks: np.ndarray, out: np.ndarray) -> None:
+    """Invert the cumulative weights, taken in this order. A guide table spares a search."""
+    count = len(order)
+    cumulative, guide = np.empty(count), np.zeros(count + 2, np.int64)
+    total = 0.0
+    for i in range(count):
+        total += weights[order[i]]
+        cumulative[i] = total
+        guide[int(total * count) + 1 if 0 <= total < 1 else count + 1] += 1
+    guide = np.cumsum(guide)  # how many cumulative weights lie below each k / count
+    for n in range(len(picks)):
+        i = min(guide[int(picks[n] * count)], count - 1)
+        while cumulative[i] < picks[n] and i < count - 1:
+            i += 1
+        out[n] = order[i]
+
+
+@kernel
 def _draw(
     bases: np.ndarray,
     shared: np.ndarray,
@@ -235,14 +252,10 @@ def _draw(
     bases, log_weights = bases.copy(), log_weights.copy()
     _condition(bases, shared, log_weights, rows)
     weights, log_likelihood = _normalise(log_weights)
-    cumulative, total = np.empty(len(order)), 0.0
-    for i in range(len(order)):
-        total += weights[order[i]]
-        cumulative[i] = total
-    for i in range(start, end):
-        ancestors[i] = order[min(np.searchsorted(cumulative, picks[i]), len(order) - 1)]
-        for a in range(size):
-            particles[a, i] = bases[a, ancestors[i]]
+    _pick(weights, order, picks[start:end], ancestors[start:end])
+    for a in range(size):
+        for i in range(start, end):
+            particles[a, i] = bases[a, np.uint64(ancestors[i])]
     for d in range(len(normals)):  # a Cholesky column at a time
         if shared[d, d] > 1e-14:
             column, sigma = shared[d].copy(), math.sqrt(shared[d, d])

@@ -63,6 +63,7 @@ class TrackerManager:
         """Load every kernel, by tracking a made-up person in a manager of its own."""
         tracker = replace(self.config.tracker, motion='constant_velocity')
         other = TrackerManager(replace(self.config, tracker=tracker))
+        other.cues.sure = 1.0
         for inputs in rehearsal():
             other.step(*inputs)
 
@@ -102,7 +103,7 @@ class TrackerManager:
             self.cues.inspect(target, None if match is None else colours[match])
             if i < old:
                 seen = None if match is None else found[match]
-                infer_existence(target, seen, self.fusion, dt, detector_dt)
+                infer_existence(target, seen, self.fusion, now, detector_dt)
         if detections is not None:
             self._detector_s = now.stamp_s
         self._memory.recall({target: found[j] for target, j in matches.items()}, now)
@@ -192,8 +193,8 @@ class TrackerManager:
     def _without_duplicates(self, now: Situation) -> list[Target]:
         """Of two targets in one place, at most one of which was just detected, keep the surer."""
         targets, boxes = self.targets, self._boxes()
-        doubles = set()
-        for i, j in np.argwhere(np.triu(iou(boxes, boxes) > DUPLICATE_IOU, 1)):
+        doubles, (first, second) = set(), (iou(boxes, boxes) > DUPLICATE_IOU).nonzero()
+        for i, j in zip(first[first < second], second[first < second], strict=True):
             a, b = targets[i], targets[j]
             apart = a.filter.mean - b.filter.mean
             if (

@@ -10,13 +10,13 @@ from pedtrack_ros.tracking.filter import Transition
 from pedtrack_ros.tracking.view import HEIGHT, MOVED, POSITION, STATE_SIZE, VELOCITY, View
 
 # Noise is given as what builds up in one second. Values are from benchmarks/tracking.py.
-ACCELERATION = 0.37  # m/s
+ACCELERATION = 0.43  # m/s
 CLIMB = 0.13  # m/s
 SWAY = 0.03  # m; the body does not move as evenly as its path
 SHAKE = 0.07  # m; what is left of the jolts of a camera whose travel is unknown
-UNKNOWN_ACCELERATION = 0.55  # m/s; of person and camera together
+UNKNOWN_ACCELERATION = 0.65  # m/s; of person and camera together
 GROWTH = 0.02  # m of body height
-TURN_RATE = 0.08  # per second: how often someone starts, stops or turns sharply
+TURN_RATE = 0.13  # per second: how often someone starts, stops or turns sharply
 TURN_SPEED, TURN_SHIFT = 1.0, 0.08  # m/s, m
 WALK_SPEED, WALK_CLIMB = 1.1, 0.25  # m/s, spread of a new person's velocity
 UNKNOWN_SPEED = 3.0  # m/s along the view, when the camera's travel is unknown

@@ -36,6 +36,7 @@ def mark_occlusion(targets: Sequence[Target], camera: Camera) -> None:
     inside = intersections(boxes, np.array([[0, 0, camera.width, camera.height]]))[:, 0] / size
     inside *= poses[:, RANGE] > NEAREST_M
     clear = np.maximum(1 - covered.sum(axis=1), 0) * inside
-    for i, target in enumerate(targets):
-        target.occluders = boxes[covered[i] > 0]
-        target.occlusion, target.outside = 1 - float(clear[i]), 1 - float(inside[i])
+    shares = zip(targets, covered > 0, clear.tolist(), inside.tolist(), strict=True)
+    for target, hiding, clear_share, inside_share in shares:
+        target.occluders = boxes[hiding]
+        target.occlusion, target.outside = 1 - clear_share, 1 - inside_share

@@ -3,12 +3,14 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from pedtrack_ros.core.jit import kernel
 
 _BITS = 30
-_HILBERT_BITS = 6  # 64 cells a side: finer than any cloud of particles that we use
+_HILBERT_BITS, _SORT_BITS = 6, 12  # of each coordinate, and of the place along the curve
+_QUANTILES = ndtri(np.linspace(0, 1, 2049).clip(4e-5, 1 - 4e-5))  # a table is ten times quicker
 
 
 class Sampler:
@@ -37,6 +39,24 @@ def _scrambled(kind: str, count: int, dimensions: int, seed: int) -> np.ndarray:
     return np.ascontiguousarray(points.T * (1 << _BITS), dtype=np.int64)
 
 
+def to_normal(points: np.ndarray) -> np.ndarray:
+    """Map points (D, N) in the unit cube to standard normal ones."""
+    return _interpolate(points, _QUANTILES)
+
+
+@kernel
+def _interpolate(points: np.ndarray, table: np.ndarray) -> np.ndarray:
+    values = np.empty_like(points)
+    for d in range(len(points)):
+        for i in range(points.shape[1]):
+            place = points[d, i] * (len(table) - 1)
+            below = np.uint64(place)
+            values[d, i] = table[below] + (place - below) * (
+                table[below + np.uint64(1)] - table[below]
+            )
+    return values
+
+
 @kernel
 def hilbert_order(points: np.ndarray) -> np.ndarray:
     """Return the indices that sort points (D, N) along a Hilbert curve (Skilling's method)."""
@@ -61,4 +81,14 @@ def hilbert_order(points: np.ndarray) -> np.ndarray:
         for d in range(dimensions):
             for i in range(count):  # each new bit undoes the Gray code
                 keys[i] = (keys[i] << 1) | (((cells[d, i] >> level) ^ keys[i]) & 1)
-    return np.argsort(keys)
+    # A counting sort on the leading bits, which are finer than any usual cloud.
+    keys >>= max(dimensions * _HILBERT_BITS - _SORT_BITS, 0)
+    starts, order = np.zeros((1 << _SORT_BITS) + 1, np.int32), np.empty(count, np.int64)
+    for key in keys:
+        starts[key + 1] += 1
+    for key in range(1 << _SORT_BITS):
+        starts[key + 1] += starts[key]
+    for i in range(count):
+        order[starts[keys[i]]] = i
+        starts[keys[i]] += 1
+    return order

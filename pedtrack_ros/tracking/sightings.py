@@ -16,7 +16,7 @@ CUBOID_WIDTH = 0.68  # a person's box over the box around their 3D cuboid, on KI
 CUBOID_LOG_ODDS = -1.3  # lidar detectors score clutter higher than image detectors do
 MIN_SIGMA_PX = 0.7
 # Log odds by measured size (m): cones and bins are far commoner than toddlers.
-SIZES_M, SIZE_LOG_ODDS = (0.6, 0.9, 1.2, 1.45), (-4.5, -2.0, -1.3, 0.0)
+SIZES_M, SIZE_LOG_ODDS = (0.6, 0.9, 1.2, 1.45, 2.1, 2.6), (-4.5, -2.0, -1.3, 0.0, 0.0, -2.0)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def _sighting(
     pose = np.array([u, top - above, top - above + height, row['z']])
     whole = not (cut_left or cut_right or cut_top or cut_bottom)
     if whole and row['source'] == FROM_DEPTH:  # with the legs hidden, the width still tells
-        size_m = max(height, 2 * width) * (pose[3] + sigma[3]) / camera.fy
+        metres = pose[3] / camera.fy
+        size_m = max(height * metres, min(2 * width * metres, SIZES_M[3]))
         log_odds += float(np.interp(size_m, SIZES_M, SIZE_LOG_ODDS))
     return Sighting(box, pose, sigma, width / height, whole, float(row['score']), log_odds, point)
 

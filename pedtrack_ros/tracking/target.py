@@ -49,6 +49,7 @@ class Target:
         self.born_s = self.seen_s = self.cut_s = stamp_s
         self.unseen_s = 0.0  # between the last two detections
         self.detections = 1
+        self.best_log_odds = seen.log_odds  # of its surest detection
         self.ranged = math.isfinite(seen.sigma[RANGE])  # else scale rests on the assumed height
         self.range_misses = 0
         self.aspect = seen.aspect
@@ -115,11 +116,13 @@ class Target:
             self.aspect += share * (seen.aspect - self.aspect)
         self.unseen_s, self.seen_s = stamp_s - self.seen_s, stamp_s
         self.detections += 1
+        self.best_log_odds = max(self.best_log_odds, seen.log_odds)
 
     def continue_from(self, lost: 'Target') -> None:
         """Become a person who was lost."""
         self.id, self.born_s = lost.id, lost.born_s
         self.detections += lost.detections
+        self.best_log_odds = max(self.best_log_odds, lost.best_log_odds)
         self.filter.witness(RECALLED_LOG_ODDS)
         if lost.colours is not None:
             self.colours, self.likeness = lost.colours, lost.likeness

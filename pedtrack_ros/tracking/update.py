@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from pedtrack_ros.config import TrackerConfig
 from pedtrack_ros.tracking.cues import Cues
 from pedtrack_ros.tracking.filter import Branch
 from pedtrack_ros.tracking.motion import TURN_RATE, Situation, sharp_turn
-from pedtrack_ros.tracking.sampling import Sampler
+from pedtrack_ros.tracking.sampling import Sampler, to_normal
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
 from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP, U
@@ -56,7 +56,7 @@ def update(
     if traits and wide:  # as in Philomin's tracker: spread evenly, with the same variance
         points[1:, -wide:] = ndtr(math.sqrt(3) * (2 * points[1:, -wide:] - 1))
     ancestors = target.filter.draw(branches, points)
-    cues.weigh(target, ancestors, ndtri(points[4:]), wide)
+    cues.weigh(target, ancestors, to_normal(points[4:]), wide)
     target.look(now.view)
 
 

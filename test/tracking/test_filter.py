@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 from pedtrack_ros.tracking.filter import Branch, ParticleFilter, Transition
-from pedtrack_ros.tracking.sampling import Sampler, hilbert_order
+from pedtrack_ros.tracking.sampling import Sampler, hilbert_order, to_normal
 from pedtrack_ros.tracking.tiling import tile
 
 DT, SIGMA = 0.2, 0.3
@@ -91,6 +91,11 @@ def test_hilbert_order_steps_from_cell_to_neighbouring_cell(dimensions):
     cells = np.indices([8] * dimensions).reshape(dimensions, -1).astype(float)
     steps = np.diff(cells[:, hilbert_order(cells)], axis=1)
     assert (np.abs(steps).sum(axis=0) == 1).all()
+
+
+def test_the_table_of_normal_quantiles_agrees_with_scipy():
+    points = np.linspace(0.002, 0.998, 999)[None]
+    assert to_normal(points) == pytest.approx(norm.ppf(points), abs=2e-3)
 
 
 def test_each_sobol_set_is_new_and_has_one_point_in_every_stratum():

@@ -89,6 +89,14 @@ def test_weak_detections_continue_a_track_but_start_none(drive):
     assert len(run.manager.targets) == 1
 
 
+def test_something_still_that_only_ever_scores_weakly_is_given_up(drive):
+    run = drive(in_3d=False)
+    assert ids(run.step([(10, 0)], score=0.55))
+    for _ in range(20):
+        tracks = run.step([(10, 0)], score=0.4)
+    assert not ids(tracks)
+
+
 def test_seeing_nobody_ends_a_track_but_not_looking_does_not(drive):
     for people, expected in (([], []), (None, [1])):
         run = drive()

@@ -1,0 +1,44 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from pedtrack_ros.core.tables import TRACK
+from pedtrack_ros.recordings.parameter_files import read_parameter_file
+from pedtrack_ros.settings import configure
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / 'README.md', *sorted(ROOT.glob('docs/*.md'))]
+
+
+def test_the_parameter_page_is_current():
+    page = runpy.run_path(ROOT / 'docs' / 'make_parameters.py')['page']()
+    assert (ROOT / 'docs' / 'parameters.md').read_text() == page, 'run docs/make_parameters.py'
+
+
+def test_every_column_of_the_tracks_is_described():
+    text = (ROOT / 'docs' / 'topics.md').read_text()
+    assert [name for name in TRACK.names if f'`{name}`' not in text] == []
+
+
+@pytest.mark.parametrize('page', PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r'\]\((?!http)([^)#]*)#?([^)]*)\)', page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r'^#+ (.*)', target.read_text(), re.M)
+            assert anchor in [re.sub(r'[^\w -]', '', t.lower()).replace(' ', '-') for t in titles]
+
+
+@pytest.mark.parametrize('preset', sorted(ROOT.glob('config/*.yaml')), ids=lambda path: path.stem)
+def test_every_preset_is_accepted(preset):
+    assert (configure(read_parameter_file(preset)) == configure({})) == (preset.stem == 'defaults')
+
+
+def test_the_readmes_python_example_prints_people(monkeypatch, capsys):
+    examples = re.findall(r'```python\n(.*?)```', PAGES[0].read_text(), re.S)
+    monkeypatch.chdir(ROOT)
+    exec(next(example for example in examples if 'Pipeline' in example))
+    assert len(re.findall(r'\d+\.\d+', capsys.readouterr().out)) > 200
