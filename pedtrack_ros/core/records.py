@@ -61,7 +61,7 @@ class Tracks:
     ego: str  # one of EGO_SOURCES
     fixed_from_camera: np.ndarray  # (4, 4) as used, whatever its source
     base_from_camera: np.ndarray  # (4, 4)
-    corridor: np.ndarray  # (4, 2) corners of the vehicle's corridor, x and y in the fixed frame
+    corridor: np.ndarray  # (K, 2) outline of the vehicle's corridor, x and y in the fixed frame
 
 
 # Where the camera's pose came from: odometry, stereo images, one camera's rotation, or nowhere.

@@ -16,9 +16,6 @@ _COEFFICIENTS = {'plumb_bob': 5, 'rational_polynomial': 8, 'equidistant': 4}
 class Rectifier:
     """Rectifies the frames whose camera still has lenses, and passes on the others."""
 
-    def warm_up(self) -> None:
-        """Do nothing: there are no kernels, and the maps need the calibration."""
-
     def process(self, frame: Frame) -> Frame:
         """Return the frame with rectified images, and a camera without lenses."""
         camera, left, right, depth_m = frame.camera, frame.left, frame.right, frame.depth_m

@@ -18,9 +18,6 @@ class ImageRotation:
     def __init__(self) -> None:
         self.reset()
 
-    def warm_up(self) -> None:
-        """Do nothing: there are no kernels."""
-
     def reset(self) -> None:
         """Forget the previous frame."""
         self._key: Keyframe | None = None
