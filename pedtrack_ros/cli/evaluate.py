@@ -34,13 +34,14 @@ def main(args: argparse.Namespace) -> int:
     """Print HOTA, MOTA and IDF1, and with 3D labels Munder's rates."""
     from pedtrack_ros.evaluation import hota, munder
     from pedtrack_ros.evaluation.labels import read_labels, read_results
+    from pedtrack_ros.recordings.recording import FPS_LIMITS
     from pedtrack_ros.recordings.rows import KITTI_ROW, read_kitti_rows
 
     for name in ('labels', 'detections'):
         if (given := getattr(args, name)) and len(given) != len(args.results):
             raise InputError(f'{len(args.results)} results need as many --{name}, not {len(given)}')
-    if not args.fps > 0:
-        raise InputError(f'--fps must be above 0, not {args.fps}')
+    if not FPS_LIMITS[0] <= args.fps <= FPS_LIMITS[1]:
+        raise InputError(f'--fps must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}: {args.fps:g}')
     labels = [read_labels(path) for path in args.labels]
     tracks = [read_results(*pair) for pair in zip(args.results, labels, strict=True)]
     each, together = hota.score(list(zip(labels, tracks, strict=True)))

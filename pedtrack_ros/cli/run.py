@@ -76,7 +76,7 @@ def describe(summary: dict[str, Any], folder: Path) -> str:
     """Return the summary of a run in a few lines."""
     sources = summary['ego_motion']
     motions = [
-        _EGO_MOTION[name] + (f' on {count} frames' if len(sources) > 1 else '')
+        _EGO_MOTION[name] + (f' on {count} of {summary["frames"]}' if len(sources) > 1 else '')
         for name, count in sources.items()
     ]
     lines = [

@@ -41,5 +41,6 @@ def main(args: argparse.Namespace) -> int:
     off, on = map(len, examples.features)
     print(f'Wrote {args.out}, from {on} views of people and {off} of background.')
     areas = fusion.separation(examples, model)
-    print('Area under the ROC curve:', ', '.join(f'{k} {area:.3f}' for k, area in areas.items()))
+    if areas:  # there are none without images
+        print('Area under the ROC curve:', ', '.join(f'{k} {a:.3f}' for k, a in areas.items()))
     return 0
