@@ -18,7 +18,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from pedtrack_ros.appearance import ShapeModel, chamfer_distances, fit_shape, warm_up
+from pedtrack_ros.appearance import ShapeModel, chamfer_distances, fit_shape
 from pedtrack_ros.appearance.shape import box_placement
 from pedtrack_ros.config import Config, TrackerConfig
 from pedtrack_ros.core.camera import Camera
@@ -172,7 +172,6 @@ def main() -> None:
     args = parser.parse_args()
     cv2.setNumThreads(1)
     model = ShapeModel.load(args.model)
-    warm_up(model)
     config = None if args.no_tracker else Config(tracker=TrackerConfig(shape_model=args.model))
     report('simulator', rendered(), model, config, video=True)
     if args.data:

@@ -10,7 +10,7 @@ from pedtrack_ros.appearance.active_contour import refine_outline
 from pedtrack_ros.appearance.regions import region_evidence
 from pedtrack_ros.appearance.shape import Placement, ShapeModel
 from pedtrack_ros.core.jit import kernel
-from pedtrack_ros.core.records import ORIENTATIONS, Depth, EdgeDistance
+from pedtrack_ros.core.records import Depth, EdgeDistance
 
 # Tuned for overlap with COCO, Penn-Fudan and rendered masks; see benchmarks/silhouettes.py.
 _POSE_EDGE_WEIGHT = 18.0  # log probability of a pose for each unit of chamfer distance
@@ -81,15 +81,6 @@ def fit_shape(
     return ShapeFit(
         cluster, coefficients, refined, poses, fit_distance, contour, mean_contour, stretch
     )
-
-
-def warm_up(model: ShapeModel) -> None:
-    """Compile, or load from the cache, every kernel of `fit_shape` and `chamfer_distances`."""
-    edges = EdgeDistance(np.zeros((8, 8, ORIENTATIONS), np.uint8), 1)
-    depth = Depth(np.ones((8, 8), np.float32), 1, 1.0, 16.0)
-    placement, image = np.array([4.0, 7, 6, 0]), np.zeros((8, 8), np.uint8)
-    fit_shape(model, edges, placement, model.prior, image=image, depth=depth)
-    chamfer.chamfer_distances(model, edges, 0, np.zeros((1, 0)), placement[None])
 
 
 def _stretched(points: np.ndarray, stretch: float) -> np.ndarray:

@@ -93,12 +93,6 @@ class TextureModel:
         inside, by_row = self.warp.inside, bool(cluster_a != cluster_b)
         return _zncc(vector_a, inside[cluster_a], vector_b, inside[cluster_b], by_row)
 
-    def warm_up(self) -> None:
-        """Compile the kernels, or load them from the cache."""
-        vector = self.warp(np.zeros((2, 2), np.uint8), 0, self.warp.means[0])
-        self.score(0, vector)
-        self.similarity(0, vector, 0, vector)
-
 
 def _mesh(mean: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the matrix from a contour to all vertices, and each cell's three and their shares."""

@@ -15,6 +15,7 @@ from pedtrack_ros.detection.network import NetworkDetector
 MIN_SIDE_PX = 1.0
 MAX_FRAMES_TALL = 20  # a box this many times the image is a fault, not a near person
 MAX_RANGE_M = 1000.0
+LOCATED_PER_KEPT = 3  # locating is quadratic, so in a flood only the tallest boxes are located
 
 
 class Detector:
@@ -41,8 +42,11 @@ class Detector:
         table = self._detect(frame, depth, edges) if frame.detections is None else frame.detections
         if table is None:
             return None
-        table = self._usable(table, frame.camera)
-        return self._nearest(locate(table, frame.camera, depth, self.config))
+        limit, table = self.config.detector.max_detections, self._usable(table, frame.camera)
+        table['score'] = np.minimum(table['score'], 1)
+        table = self._first(table, -table['height'], LOCATED_PER_KEPT * limit)
+        table = locate(table, frame.camera, depth, self.config)
+        return self._first(table, table['z'], limit)
 
     def warm_up(self) -> None:
         """Load the kernels and the model."""
@@ -76,9 +80,8 @@ class Detector:
         self.counts += Counter(bad_detections=int((~good).sum()))
         return table[good & (table['score'] >= self.config.detector.min_score)]
 
-    def _nearest(self, table: np.ndarray) -> np.ndarray:
-        limit = self.config.detector.max_detections
+    def _first(self, table: np.ndarray, order: np.ndarray, limit: int) -> np.ndarray:
         if len(table) <= limit:
             return table
         self.counts['detections_over_limit'] += len(table) - limit
-        return table[np.sort(np.argsort(table['z'], kind='stable')[:limit])]
+        return table[np.sort(np.argsort(order, kind='stable')[:limit])]

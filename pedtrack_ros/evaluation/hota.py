@@ -49,6 +49,7 @@ def _headline(hota: dict, clear: dict, identity: dict) -> Scores:
 
 def _prepared(trackeval: Any, labels: np.ndarray, tracks: np.ndarray) -> dict:
     """Lay the rows out as the benchmark does, so that its own rules say what counts."""
+    labels, tracks = _checked(labels, 'labels'), _checked(tracks, 'tracks')
     last = int(max(labels['frame'].max(initial=1), tracks['frame'].max(initial=1)))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -68,6 +69,20 @@ def _prepared(trackeval: Any, labels: np.ndarray, tracks: np.ndarray) -> dict:
             dataset = trackeval.datasets.MotChallenge2DBox(config | layout)
         raw = dataset.get_raw_seq_data('ours', 's')
         return dataset.get_preprocessed_seq_data(raw, 'pedestrian')
+
+
+def _checked(rows: np.ndarray, what: str) -> np.ndarray:
+    """Return rows with ids counted from 0: TrackEval makes an array as long as the largest."""
+    sides = ('left', 'top', 'right', 'bottom') if rows.dtype == KITTI_ROW else BOX
+    broken = rows[~np.isfinite([rows[side] for side in sides]).all(axis=0)]
+    if len(broken):
+        raise InputError(f'a box of the {what} is not finite, in frame {broken[0]["frame"]}')
+    rows, named = rows.copy(), rows['id'] >= 0
+    regions = np.char.lower(rows['type']) == 'dontcare' if rows.dtype == KITTI_ROW else False
+    if not (named | regions).all():
+        raise InputError(f'the {what} have negative ids, as detections do; give tracked rows')
+    rows['id'][named] = np.unique(rows['id'][named], return_inverse=True)[1]
+    return rows
 
 
 def _write(path: Path, rows: Sequence[tuple], separator: str) -> None:

@@ -25,6 +25,8 @@ def read_labels(path: Path) -> np.ndarray:
 
 def read_results(path: Path, labels: np.ndarray) -> np.ndarray:
     """Return the rows of a file or a results folder, in the labels' format."""
+    if path.name == 'tracks.csv':  # the same rows lie beside it, in both formats
+        path = path.parent
     if labels.dtype == KITTI_ROW:
         return read_kitti_rows(path / 'kitti.txt' if path.is_dir() else path)
     return read_mot_rows(path / 'mot.txt' if path.is_dir() else path)

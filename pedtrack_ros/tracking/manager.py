@@ -33,6 +33,7 @@ _log = logging.getLogger(__name__)
 
 PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
 DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.75, 0.6, 0.7  # two targets on one person
+REARWARD = -0.5  # cosine of the view's angle from ahead, beyond which the corridor lies behind
 MIN_DT_S = 1e-4  # a stamp this close to the last is a repeat
 
 
@@ -48,6 +49,7 @@ class TrackerManager:
         self.motion = _motion_model(config)
         self._sampler = Sampler(config.tracker.sampler, config.seed)
         self._last_id = 0
+        self._warned_of_roll = False
         self.reset()
 
     def reset(self) -> None:
@@ -117,7 +119,7 @@ class TrackerManager:
         dt = (frame.stamp_ns - self._last[0].stamp_ns) / 1e9
         if -MIN_DT_S < dt <= self.config.tracker.max_gap:
             return dt
-        _log.warning('stamps jumped by %.3f s; tracks start afresh', dt)
+        _log.warning('stamps jumped by %.3f s; tracks start afresh (see tracker.max_gap)', dt)
         self.counts['stamp_jumps'] += 1
         self.reset()
         return 0.0
@@ -135,6 +137,12 @@ class TrackerManager:
         ego.config = self.config
         new_from_old = ego.update(frame, dt, depth, first_from_camera, self._boxes())
         view = View(frame.camera, ego.fixed_from_camera)
+        if not (view.upright or self._warned_of_roll):
+            self._warned_of_roll = True
+            _log.warning(
+                'by its pose the camera is sideways or upside down, so positions may be turned: '
+                'give an upright image, its mounting, and odometry whose z is up'
+            )
         now = Situation(frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed)
         if new_from_old is not None:
             for target in self.targets + self._memory.lost:
@@ -184,7 +192,7 @@ class TrackerManager:
                 self._memory.add(target)
         if len(kept) > config.max_tracks:
             self.counts['tracks_over_limit'] += len(kept) - config.max_tracks
-            kept = sorted(kept, key=lambda target: target.pose[RANGE])[: config.max_tracks]
+            kept = sorted(kept, key=lambda t: (not t.shown, t.pose[RANGE]))[: config.max_tracks]
         self.targets = kept
         for target in kept:
             if target.shown and not target.id:
@@ -204,7 +212,7 @@ class TrackerManager:
             ):
                 weaker, surer = sorted((a, b), key=lambda target: target.existence)
                 if weaker.id and weaker.detections > surer.detections and not surer.id:
-                    surer.id = weaker.id
+                    surer.id, weaker.id = weaker.id, 0
                 doubles.add(weaker)
         return [target for target in targets if target not in doubles]
 
@@ -212,7 +220,9 @@ class TrackerManager:
         ego, config = self._ego, self.config
         shown = sorted((t for t in self.targets if t.shown), key=lambda target: target.id)
         fixed_from_base = ego.fixed_from_camera @ invert(ego.base_from_camera)
-        corridor = Corridor.ahead_of(fixed_from_base, ego.speed, ego.turn_rate, config.warning)
+        way = -1 if ego.base_from_camera[0, 2] < REARWARD else 1
+        facing = fixed_from_base * (way, way, 1, 1)
+        corridor = Corridor.ahead_of(facing, way * ego.speed, ego.turn_rate, config.warning)
         table, paths = tabulate(shown, frame, now, corridor, ego.source)
         risk = float(table['collision_probability'].max(initial=0))
         return Tracks(

@@ -14,8 +14,7 @@ from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
 from pedtrack_ros.tracking.view import HEIGHT, POSITION, RANGE, VELOCITY
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
-# Errors that persist from frame to frame, which no filter averages away.
-POSITION_FLOOR_M, RANGE_FLOOR = 0.03, 0.0
+POSITION_FLOOR_M = 0.03  # errors that persist from frame to frame, which no filter averages away
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
 
 
@@ -26,7 +25,7 @@ def tabulate(
     rows, means, covariances = [], np.empty((len(targets), 6)), np.empty((len(targets), 6, 6))
     unranged = HEIGHT_SPREAD if frame.camera.calibrated else UNCALIBRATED_SPREAD
     for target, mean, covariance in zip(targets, means, covariances, strict=True):
-        scale = target.scale_direction(now.view)[:6] * (RANGE_FLOOR if target.ranged else unranged)
+        scale = target.scale_direction(now.view)[:6] * (0 if target.ranged else unranged)
         mean[:] = target.filter.mean[:6]
         covariance[:] = target.filter.covariance[:6, :6] + np.outer(scale, scale) + _FLOOR
         left, top, right, bottom = target.box

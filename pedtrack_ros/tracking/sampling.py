@@ -86,8 +86,8 @@ def hilbert_order(points: np.ndarray) -> np.ndarray:
     starts, order = np.zeros((1 << _SORT_BITS) + 1, np.int32), np.empty(count, np.int64)
     for key in keys:
         starts[key + 1] += 1
-    for key in range(1 << _SORT_BITS):
-        starts[key + 1] += starts[key]
+    for i in range(1 << _SORT_BITS):
+        starts[i + 1] += starts[i]
     for i in range(count):
         order[starts[keys[i]]] = i
         starts[keys[i]] += 1

@@ -17,6 +17,7 @@ U, TOP, BOTTOM, RANGE = range(4)
 
 NEAREST_M = 0.2  # projection is clamped here, so that nothing behind the camera divides by zero
 _MAX_TILT = 0.85  # sine of the steepest view; from above, a person's box does not shrink to nothing
+_MIN_RISE = 0.3  # how steeply an upright body must point up the image
 
 
 class View:
@@ -30,6 +31,9 @@ class View:
         self._up = self.camera_from_fixed[:3, 2].copy()
         if abs(self._up[2]) > _MAX_TILT:
             self._up = np.array([0, -np.sqrt(1 - _MAX_TILT**2), _MAX_TILT * np.sign(self._up[2])])
+        self.upright = bool(self._up[1] < -_MIN_RISE)
+        if not self.upright:  # detectors find upright people, so pose and image disagree
+            self._up = np.array([0, -1.0, 0])
         self._lens = np.array([camera.fx, camera.fy, camera.cx, camera.cy])
 
     def linearise(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

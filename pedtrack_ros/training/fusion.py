@@ -50,6 +50,7 @@ def collect(
     pipeline.tracker.cues.sure = 1.0  # every cue on every target
     random = np.random.default_rng(config.seed)
     index, ids, boxes, scored = _people(labels)
+    place_px = np.median(areas(boxes)) if len(boxes) else np.inf
     for frame in frames:
         pipeline.process(frame)
         here = index == frame.index
@@ -62,7 +63,7 @@ def collect(
                 _judge(examples, _decoy(target, pipeline.tracker.cues, random), people, anything)
         size = np.array([frame.camera.width, frame.camera.height])
         examples.person_seconds += len(people) / fps
-        examples.place_seconds += size.prod() / np.median(areas(boxes)) / fps
+        examples.place_seconds += size.prod() / place_px / fps
         inner = (
             here
             & scored

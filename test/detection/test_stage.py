@@ -45,3 +45,11 @@ def test_beyond_the_limit_the_nearest_are_kept_and_the_rest_counted():
     rows = [[100 * k, 100, 100 * k + 20, 100 + h, 0.9] for k, h in enumerate([60, 200, 50, 90], 1)]
     assert detector.process(frame(*rows), None, None)['height'].tolist() == [200, 90]
     assert detector.counts == {'detections_over_limit': 2}
+
+
+def test_a_flood_of_detections_with_scores_in_percent_is_cut_to_size():
+    detector, tall = Detector(configure({})), np.linspace(30, 300, 20_000)
+    table = detector.process(frame(*[[100, 50, 120, 50 + h, 90] for h in tall]), None, None)
+    assert (len(table), table['score'].max()) == (200, 1)
+    assert table['height'].min() > 290
+    assert detector.counts == {'detections_over_limit': 19_800}

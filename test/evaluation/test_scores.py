@@ -65,3 +65,14 @@ def test_munders_rates_count_the_area_the_tolerances_and_the_classes():
 def test_missing_labels_get_one_clear_line(tmp_path, capsys):
     assert main(['eval', str(tmp_path), '--labels', str(tmp_path)]) != 0
     assert 'holds no labels' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ('row', 'cause'), [('1,-1,10,10,20,50,1', 'negative ids'), ('1,1,nan,10,20,50,1', 'not finite')]
+)
+def test_rows_that_are_not_tracks_get_one_clear_line(tmp_path, capsys, row, cause):
+    pytest.importorskip('trackeval')
+    (tmp_path / 'gt.txt').write_text('1,1,10,10,20,50,1')
+    (tmp_path / 'mot.txt').write_text(row)
+    assert main(['eval', str(tmp_path), '--labels', str(tmp_path)]) != 0
+    assert cause in capsys.readouterr().err

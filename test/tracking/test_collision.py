@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pedtrack_ros.config import WarningConfig
+from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.tracking.collision import Alarm, Corridor
 
 
@@ -22,6 +23,14 @@ def test_walking_beside_the_road_or_crossing_behind_raises_nothing(drive, path):
         tracks = run.step([path(k)], at=(0.5 * k, 0))
         assert not tracks.warning
     assert tracks.table['collision_probability'] < 0.25
+
+
+def test_a_camera_that_faces_backwards_warns_of_someone_behind(drive):
+    run = drive()
+    run.mount = mounting((0, 0, 1.5), (0, 0, 180))
+    for k in range(10):
+        tracks = run.step([(-3.6, 0)], at=(-0.05 * k, 0))
+    assert tracks.warning
 
 
 def test_a_path_goes_on_straight_with_growing_doubt(drive):

@@ -3,7 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pedtrack_ros.core.tables import VELOCITY_COVARIANCE, covariances
+from pedtrack_ros.core.pose import mounting
+from pedtrack_ros.core.records import Frame
+from pedtrack_ros.core.tables import VELOCITY_COVARIANCE, covariances, detections_from_boxes
+from pedtrack_ros.detection.locate import locate
 
 
 def ids(tracks):
@@ -91,7 +94,7 @@ def test_weak_detections_continue_a_track_but_start_none(drive):
 
 def test_something_still_that_only_ever_scores_weakly_is_given_up(drive):
     run = drive(in_3d=False)
-    assert ids(run.step([(10, 0)], score=0.55))
+    assert ids(run.step([(10, 0)], score=0.68))
     for _ in range(20):
         tracks = run.step([(10, 0)], score=0.4)
     assert not ids(tracks)
@@ -173,6 +176,27 @@ def test_beyond_the_limit_the_nearest_are_kept_and_the_rest_counted(drive):
     tracks = run.step([(20 - 2 * k, k - 3) for k in range(6)])
     assert sorted(tracks.table['x'].round()) == [10, 12, 14]
     assert run.manager.counts['tracks_over_limit'] == 3
+
+
+def test_at_the_limit_a_hidden_start_does_not_evict_a_shown_track(drive):
+    run = drive({'tracker.max_tracks': 1})
+    for _ in range(5):
+        run.step([(12, 0)])
+    assert ids(run.step([(6, 2)], score=0.5)) == [1]
+
+
+def test_a_pose_that_is_upside_down_is_named_and_boxes_stay_right(drive, caplog):
+    run = drive()
+    table = locate(
+        detections_from_boxes(np.array([[600, 300, 640, 420, 0.9]])),
+        run.camera,
+        None,
+        run.manager.config,
+    )
+    pose = mounting((0, 0, 1.5), (180, 0, 0))
+    tracks = run.manager.step(Frame(0, 0, run.camera, fixed_from_camera=pose), detections=table)
+    assert tracks.table['height'] == pytest.approx([120], abs=2)
+    assert 'upside down' in caplog.text
 
 
 def test_a_long_stream_of_people_leaves_nothing_behind(drive):
