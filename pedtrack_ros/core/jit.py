@@ -7,8 +7,9 @@ import numba
 
 _Function = TypeVar('_Function', bound=Callable[..., Any])
 
-# All of fastmath but "no NaN" and "no infinity": kernels test for both.
-_FAST = {'nsz', 'arcp', 'contract', 'afn', 'reassoc'}
+# No more of fastmath than this: with reordered arithmetic, a kernel that was just compiled rounds
+# otherwise than its cached copy, and the first run gives other tracks than later ones.
+_FAST = {'nsz'}
 
 
 def kernel(function: _Function) -> _Function:
