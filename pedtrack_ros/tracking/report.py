@@ -14,7 +14,8 @@ from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
 from pedtrack_ros.tracking.view import HEIGHT, POSITION, RANGE, VELOCITY
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
-POSITION_FLOOR_M = 0.03  # errors that persist from frame to frame, which no filter averages away
+# Errors that persist from frame to frame, which no filter averages away; benchmarks/motion.py.
+POSITION_FLOOR_M, STEREO_BIAS = 0.03, 0.01  # the latter is a share of the range
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
 
 
@@ -25,7 +26,8 @@ def tabulate(
     rows, means, covariances = [], np.empty((len(targets), 6)), np.empty((len(targets), 6, 6))
     unranged = HEIGHT_SPREAD if frame.camera.calibrated else UNCALIBRATED_SPREAD
     for target, mean, covariance in zip(targets, means, covariances, strict=True):
-        scale = target.scale_direction(now.view)[:6] * (0 if target.ranged else unranged)
+        doubt = 0 if target.given_3d else STEREO_BIAS if target.ranged else unranged
+        scale = target.scale_direction(now.view)[:6] * doubt
         mean[:] = target.filter.mean[:6]
         covariance[:] = target.filter.covariance[:6, :6] + np.outer(scale, scale) + _FLOOR
         left, top, right, bottom = target.box

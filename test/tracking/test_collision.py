@@ -53,5 +53,6 @@ def test_the_corridor_follows_the_steering_and_reaches_back_in_reverse():
 def test_the_warning_holds_until_the_risk_has_stayed_low():
     alarm = Alarm()
     risks = [0.4, 0.6, 0.4, 0.1, 0.3, 0.1, 0.1, 0.1, 0.4]
-    states = [alarm.update(risk, 0.2, WarningConfig()) for risk in risks]
+    config = WarningConfig(raise_above=0.5, clear_below=0.25)
+    states = [alarm.update(risk, 0.2, config) for risk in risks]
     assert states == [False, True, True, True, True, True, True, False, False]
