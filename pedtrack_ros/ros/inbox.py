@@ -69,6 +69,8 @@ class Inbox:
                 taken = subscription.handle.take_message(subscription.msg_type, True)
                 if taken is None:
                     break
+                if not taken[0]:  # DDS can hand over a sample with no data, as after a restart
+                    continue
                 self._count_lost(subscription, taken[1].get('publication_sequence_number'))
                 subscription.callback(taken[0])
         return bool(self._wait_set.get_ready_entities('service'))
