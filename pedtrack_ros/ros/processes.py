@@ -18,7 +18,8 @@ from pedtrack_ros.core.errors import InputError
 NODES = ('stereo_node', 'feature_node', 'detector_node', 'tracker_node')
 STOP_S = 10.0
 
-# Fast DDS's own segment, of 512 kB, is smaller than one image.
+# Fast DDS's own segment, of 512 kB, is smaller than one image. With its own 3 s between
+# announcements, a restarted node can go unnoticed for that long.
 _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors><transport_descriptor>
@@ -28,6 +29,9 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
   <participant profile_name="pedtrack" is_default_profile="true"><rtps>
     <userTransports><transport_id>images</transport_id></userTransports>
     <useBuiltinTransports>false</useBuiltinTransports>
+    <builtin><discovery_config>
+      <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+    </discovery_config></builtin>
   </rtps></participant>
 </profiles>
 """
