@@ -9,13 +9,7 @@ import math
 import numpy as np
 
 from pedtrack_ros.appearance import chamfer
-from pedtrack_ros.appearance.shape import (
-    CELL,
-    GRID_COLUMNS,
-    GRID_LEFT,
-    GRID_ROWS,
-    GRID_TOP,
-)
+from pedtrack_ros.appearance.shape import CELL, GRID_COLUMNS, GRID_LEFT, GRID_ROWS, GRID_TOP, deform
 from pedtrack_ros.core.jit import kernel
 
 # Tuned for overlap with COCO, Penn-Fudan and rendered masks; lengths are in body heights.
@@ -62,16 +56,6 @@ def refine_outline(
 
 
 @kernel
-def _deform(mean: np.ndarray, basis: np.ndarray, state: np.ndarray) -> np.ndarray:
-    outline = mean.copy()
-    flat, flat_basis = outline.reshape(-1), basis.reshape(len(basis), -1)
-    for m in range(len(state)):
-        for i in range(len(flat)):
-            flat[i] += state[m] * flat_basis[m, i]
-    return outline
-
-
-@kernel
 def _basis(mean: np.ndarray, modes: np.ndarray, placement_sd: np.ndarray) -> np.ndarray:
     """Return the modes, preceded by those of a small shift, growth and turn."""
     basis = np.zeros((_POSE + len(modes), len(mean), 2), np.float32)
@@ -113,7 +97,7 @@ def _find_borders(
     border_sd: float,
 ) -> np.ndarray:
     """Return (P, 6): each point's x and y, its normal, and the border's offset and precision."""
-    outline = _deform(mean, basis, state)
+    outline = deform(mean, basis, state.reshape(1, -1))[0]
     u, v, height, lean = placement[0] / step, placement[1] / step, placement[2] / step, placement[3]
     cos, sin = height * math.cos(lean), height * math.sin(lean)
     per_unit = edge_weight / chamfer.reach(height)
@@ -190,14 +174,11 @@ def _solve(
 @kernel
 def _ridge(system: np.ndarray, expected: np.ndarray, x: np.ndarray) -> None:
     """Minimise |A'x - b|^2 + |x - expected|^2, by Cholesky. A is the system's rows; b its last."""
-    n = len(x)
+    n, products = len(x), np.dot(system, system.T)
     lower = np.empty((n + 1, n))  # its last row becomes the forward substitution
     for j in range(n):
         for i in range(j, n + 1):
-            product = np.float32(0)
-            for p in range(system.shape[1]):
-                product += system[i, p] * system[j, p]
-            rest = product + (1.0 if i == j else expected[j] if i == n else 0.0)
+            rest = products[i, j] + (1.0 if i == j else expected[j] if i == n else 0.0)
             for k in range(j):
                 rest -= lower[i, k] * lower[j, k]
             lower[i, j] = math.sqrt(max(rest, 1.0)) if i == j else rest / lower[j, j]

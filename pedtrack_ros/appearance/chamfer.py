@@ -37,12 +37,9 @@ def chamfer_distances(
     """
     if len(coefficients) not in (1, len(placements)) or coefficients.shape[1] > model.mode_count:
         raise ValueError(f'{coefficients.shape} coefficients for {len(placements)} placements')
-    modes = model.modes[cluster, : coefficients.shape[1]].reshape(-1, 2 * model.points)
-    outlines = modes.T @ coefficients.T.astype(np.float32)
-    outlines += model.means[cluster].reshape(-1, 1)
     return outline_distances(
-        outlines.reshape(model.points, 2, len(coefficients)),
-        np.array(placements, float, order='C'),
+        model.outlines(cluster, coefficients),
+        np.require(placements, float, 'CW'),
         read_only(edges.distance),
         float(edges.step),
         as_boxes(occluders),
@@ -100,62 +97,40 @@ def outline_distances(
     step: float,
     occluders: np.ndarray,
 ) -> np.ndarray:
-    """Return the distances (N,) of outlines (P, 2, N or 1). Inner loops run along N, as vectors."""
-    count = len(placements)
+    """Return the distances (N,) of outlines (N or 1, P, 2), at placements (N or 1, 4)."""
     rows, columns = np.float32(distance.shape[0]), np.float32(distance.shape[1])
     stride, flat = np.int32(distance.shape[1]), distance.reshape(-1)
-    u, v, cos, sin, limit, total, seen, x, y, tx, ty = np.zeros((11, count), np.float32)
-    index, found = np.empty(count, np.int32), np.empty(count, np.uint8)
-    for n in range(count):
-        height, lean = placements[n, 2] / step, placements[n, 3]
-        u[n], v[n], limit[n] = placements[n, 0] / step, placements[n, 1] / step, reach(height)
-        cos[n] = height * math.cos(lean) if lean else height
-        sin[n] = height * math.sin(lean) if lean else 0.0
-    for i in range(0, len(outlines), _POINT_STRIDE):
-        _spread_point(outlines, i, x, y, tx, ty)
-        for n in range(count):
-            x[n], y[n] = cos[n] * x[n] - sin[n] * y[n], sin[n] * x[n] + cos[n] * y[n]
-        for n in range(count):
-            x[n], y[n] = x[n] + u[n], y[n] + v[n]
-        for n in range(count):
-            index[n] = normal_channel(
-                cos[n] * tx[n] - sin[n] * ty[n], sin[n] * tx[n] + cos[n] * ty[n]
-            )
-        for n in range(count):
-            inside = (x[n] >= 0) & (x[n] < columns) & (y[n] >= 0) & (y[n] < rows)
-            pixel = np.int32(y[n]) * stride + np.int32(x[n])
-            index[n] = np.int32(pixel * ORIENTATIONS + index[n]) if inside else np.int32(-1)
-        for b in range(len(occluders)):
-            left, top = np.float32(occluders[b, 0] / step), np.float32(occluders[b, 1] / step)
-            right, bottom = np.float32(occluders[b, 2] / step), np.float32(occluders[b, 3] / step)
-            for n in range(count):
-                behind = (x[n] >= left) & (x[n] <= right) & (y[n] >= top) & (y[n] <= bottom)
-                index[n] = np.int32(-1) if behind else index[n]
-        for n in range(count):
-            found[n] = flat[np.uint32(max(index[n], 0))]
-        for n in range(count):
-            counts = np.float32(index[n] >= 0)
-            total[n] += counts * min(np.float32(found[n]), limit[n])
-            seen[n] += counts
-    distances = np.empty(count)
-    for n in range(count):
-        missing = max(_LEAST_POINTS - seen[n], 0)
-        matched = total[n] / limit[n] if seen[n] else 0.0  # the limit of a NaN placement is NaN
-        distances[n] = (matched + missing * NEUTRAL_DISTANCE) / (seen[n] + missing)
+    points = outlines.shape[1]
+    index = np.empty(-(-points // _POINT_STRIDE), np.int32)
+    x, y, tx, ty, across, down = np.empty((6, len(index)), np.float32)
+    distances = np.empty(max(len(placements), len(outlines)) if len(placements) else 0)
+    for n in range(len(distances)):
+        for j in range(len(index) if n < len(outlines) else 0):
+            i = j * _POINT_STRIDE
+            after = i + 1 if i + 1 < points else 0
+            x[j], y[j] = outlines[n, i, 0], outlines[n, i, 1]
+            tx[j] = outlines[n, after, 0] - outlines[n, i - 1, 0]
+            ty[j] = outlines[n, after, 1] - outlines[n, i - 1, 1]
+        k = min(n, len(placements) - 1)
+        u, v = np.float32(placements[k, 0] / step), np.float32(placements[k, 1] / step)
+        height, lean = placements[k, 2] / step, placements[k, 3]
+        cos, sin = np.float32(height * math.cos(lean)), np.float32(height * math.sin(lean))
+        for j in range(len(index)):  # no lookups here, so that it runs as vectors
+            a = across[j] = cos * x[j] - sin * y[j] + u
+            b = down[j] = sin * x[j] + cos * y[j] + v
+            channel = normal_channel(cos * tx[j] - sin * ty[j], sin * tx[j] + cos * ty[j])
+            inside = (a >= 0) & (a < columns) & (b >= 0) & (b < rows)
+            pixel = np.int32(b) * stride + np.int32(a)
+            index[j] = np.int32(pixel * ORIENTATIONS + channel) if inside else np.int32(-1)
+        for j in range(len(index) if len(occluders) else 0):
+            if hidden(across[j] * step, down[j] * step, occluders):
+                index[j] = -1
+        total, seen, limit = np.float32(0), 0, np.float32(reach(height))
+        for j in range(len(index)):
+            if index[j] >= 0:
+                total += min(np.float32(flat[np.uint32(index[j])]), limit)
+                seen += 1
+        missing = max(_LEAST_POINTS - seen, 0)
+        matched = total / limit if seen else 0.0  # the limit of a NaN placement is NaN
+        distances[n] = (matched + missing * NEUTRAL_DISTANCE) / (seen + missing)
     return distances
-
-
-@kernel
-def _spread_point(
-    outlines: np.ndarray, i: int, x: np.ndarray, y: np.ndarray, tx: np.ndarray, ty: np.ndarray
-) -> None:
-    """Fill in point i of each outline, and its tangent."""
-    before, after = (i or len(outlines)) - 1, (i + 1) % len(outlines)
-    for axis, point, tangent in ((0, x, tx), (1, y, ty)):
-        own, ahead, behind = outlines[i, axis], outlines[after, axis], outlines[before, axis]
-        if len(own) == 1:
-            point.fill(own[0])
-            tangent.fill(ahead[0] - behind[0])
-        else:
-            for n in range(len(own)):
-                point[n], tangent[n] = own[n], ahead[n] - behind[n]

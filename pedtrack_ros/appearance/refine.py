@@ -8,7 +8,7 @@ import numpy as np
 from pedtrack_ros.appearance import chamfer
 from pedtrack_ros.appearance.active_contour import refine_outline
 from pedtrack_ros.appearance.regions import region_evidence
-from pedtrack_ros.appearance.shape import Placement, ShapeModel
+from pedtrack_ros.appearance.shape import Placement, ShapeModel, deform
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import Depth, EdgeDistance
 
@@ -62,7 +62,8 @@ def fit_shape(
     poses = np.array(pose_prior, float).reshape(model.clusters)
     _weigh_by_width(poses, model.widths, width / stretch, _WIDTH_SD)
     evidence = region_evidence(_expect(model.occupancy, poses), start, stretch, boxes, image, depth)
-    apart = _distances(means, start, distance, step, boxes)
+    view = distance, step, boxes
+    apart = chamfer.outline_distances(means, start[None], *view)
     _weigh_by_image(poses, model.occupancy, evidence, apart, _POSE_EDGE_WEIGHT, _POSE_REGION_WEIGHT)
 
     cluster = int(poses.argmax())
@@ -71,13 +72,12 @@ def fit_shape(
     coefficients = np.zeros(model.mode_count, np.float32)
     if previous is not None and previous.cluster == cluster:
         coefficients += _SHAPE_MEMORY * previous.coefficients
-    view = distance, step, boxes
     coefficients[:used], refined = refine_outline(
         means[cluster], modes, bound, coefficients[:used], width, start, *view, evidence, stretch
     )
-    outline = means[cluster] + (coefficients[:used] @ modes.reshape(used, -1)).reshape(-1, 2)
-    contour, mean_contour = _contours(outline, means, poses, cluster, refined)
-    fit_distance = float(_distances(outline[None], refined, *view)[0])
+    outline = deform(means[cluster], modes, coefficients[None])
+    contour, mean_contour = _contours(outline[0], means, poses, cluster, refined)
+    fit_distance = float(chamfer.outline_distances(outline, refined[None], *view)[0])
     return ShapeFit(
         cluster, coefficients, refined, poses, fit_distance, contour, mean_contour, stretch
     )
@@ -85,19 +85,6 @@ def fit_shape(
 
 def _stretched(points: np.ndarray, stretch: float) -> np.ndarray:
     return points if stretch == 1 else points * np.array([stretch, 1], np.float32)
-
-
-def _distances(
-    outlines: np.ndarray,
-    placement: np.ndarray,
-    distance: np.ndarray,
-    step: float,
-    occluders: np.ndarray,
-) -> np.ndarray:
-    """Return the chamfer distances of outlines (N, P, 2) that share a placement."""
-    placements = placement[None].repeat(len(outlines), axis=0)
-    by_point = outlines.transpose(1, 2, 0).copy()
-    return chamfer.outline_distances(by_point, placements, distance, step, occluders)
 
 
 @kernel
@@ -119,11 +106,12 @@ def _weigh_by_image(
     edge_weight: float,
     region_weight: float,
 ) -> None:
-    flat, flat_occupancy = evidence.reshape(-1), occupancy.reshape(len(poses), -1)
     for k in range(len(poses)):
-        covered = np.float32(0)
-        for i in range(len(flat)):
-            covered += flat[i] * flat_occupancy[k, i]
+        columns = np.zeros(evidence.shape[1], np.float32)  # a sum for each runs as vectors
+        for row in range(len(evidence)):
+            for column in range(len(columns)):
+                columns[column] += evidence[row, column] * occupancy[k, row, column]
+        covered = columns.sum()
         poses[k] *= math.exp(region_weight * covered - edge_weight * distances[k])
     _normalise(poses)
 

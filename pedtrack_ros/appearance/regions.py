@@ -40,22 +40,18 @@ def region_evidence(
     evidence = np.zeros((GRID_ROWS, GRID_COLUMNS), np.float32)
     if depth is not None:
         to_map = _pixel_from_cell(placement, stretch, depth.step)
-        disparity = _sample(depth.disparity, to_map, cv2.INTER_NEAREST)
         seen = _seen(to_map, depth.disparity.shape[:2], occluders / depth.step)
+        disparity = _nearest(np.require(depth.disparity, np.float32, 'CW'), to_map, seen)
         focal_baseline = float(depth.focal_baseline)
-        _add_depth(disparity, seen, expected, focal_baseline, _ON_DEPTH, _OFF_DEPTH, evidence)
+        _add_depth(disparity, expected, focal_baseline, _ON_DEPTH, _OFF_DEPTH, evidence)
     if image is not None:
         to_image = _pixel_from_cell(placement, stretch, 1)
-        patch = _sample(image, to_image, cv2.INTER_LINEAR).reshape(GRID_ROWS, GRID_COLUMNS, -1)
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        patch = cv2.warpAffine(image, to_image, (GRID_COLUMNS, GRID_ROWS), flags=flags)
         seen = _seen(to_image, image.shape[:2], occluders)
-        bins = _colour_bins(patch, seen, _CHROMA_BIN)
+        bins = _colour_bins(patch.reshape(GRID_ROWS, GRID_COLUMNS, -1), seen, _CHROMA_BIN)
         _add_colour(bins, seen, expected, _COLOUR_FLOOR, _OTHER_BANDS, _SURROUND, evidence)
     return evidence
-
-
-def _sample(source: np.ndarray, pixel_from_cell: np.ndarray, interpolation: int) -> np.ndarray:
-    flags = interpolation | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(source, pixel_from_cell, (GRID_COLUMNS, GRID_ROWS), flags=flags)
 
 
 @kernel
@@ -85,9 +81,21 @@ def _seen(affine: np.ndarray, size: tuple[int, int], occluders: np.ndarray) -> n
 
 
 @kernel
+def _nearest(source: np.ndarray, affine: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Return each seen cell's pixel, and 0 for the others."""
+    cells = np.zeros((GRID_ROWS, GRID_COLUMNS), np.float32)
+    for row in range(GRID_ROWS):
+        for column in range(GRID_COLUMNS):
+            if seen[row, column]:
+                x = affine[0, 0] * column + affine[0, 1] * row + affine[0, 2]
+                y = affine[1, 0] * column + affine[1, 1] * row + affine[1, 2]
+                cells[row, column] = source[np.uint32(y + 0.5), np.uint32(x + 0.5)]
+    return cells
+
+
+@kernel
 def _add_depth(
     disparity: np.ndarray,
-    seen: np.ndarray,
     expected: np.ndarray,
     focal_baseline: float,
     on_depth: float,
@@ -99,7 +107,7 @@ def _add_depth(
     count = 0
     for row in range(0, GRID_ROWS, 2):
         for column in range(0, GRID_COLUMNS, 2):
-            if seen[row, column] and expected[row, column] > 0.8 and disparity[row, column] > 0:
+            if expected[row, column] > 0.8 and disparity[row, column] > 0:
                 trunk[count] = disparity[row, column]
                 count += 1
     if count < 8:
@@ -114,7 +122,7 @@ def _add_depth(
     tolerance = _DISPARITY_NOISE_PX + median * median * _BODY_DEPTH_M / focal_baseline
     for row in range(GRID_ROWS):
         for column in range(GRID_COLUMNS):
-            if seen[row, column] and disparity[row, column] > 0:
+            if disparity[row, column] > 0:
                 excess = abs(disparity[row, column] - median) / tolerance - 1
                 evidence[row, column] += on_depth + (off_depth - on_depth) * min(
                     max(excess, 0.0), 1.0

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.model_files import load_model, save_model
 
 VERSION = 1
@@ -92,17 +93,35 @@ class ShapeModel:
         rest = part * step + (1 - part) * np.eye(self.clusters)
         return np.linalg.matrix_power(step, int(steps)) @ rest
 
+    def outlines(self, cluster: int, coefficients: np.ndarray) -> np.ndarray:
+        """Return outlines (N, P, 2) in body coordinates, for coefficients (N, m) in sigmas."""
+        coefficients = np.array(coefficients, np.float32, order='C')
+        return deform(self.means[cluster], self.modes[cluster], coefficients)
+
     def contour(self, cluster: int, coefficients: np.ndarray, placement: Placement) -> np.ndarray:
-        """Return the outline (P, 2) in pixels, for coefficients (m,) in standard deviations."""
-        modes = self.modes[cluster, : len(coefficients)].reshape(-1, 2 * self.points)
-        return place(self.means[cluster] + (coefficients @ modes).reshape(-1, 2), placement)
+        """Return the outline (P, 2) in pixels, for coefficients (m,)."""
+        return place(self.outlines(cluster, coefficients[None])[0], placement)
+
+
+@kernel
+def deform(mean: np.ndarray, modes: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Return the mean (P, 2), moved along its first modes (M, P, 2) by coefficients (N, m)."""
+    flat_mean, flat_modes = mean.reshape(-1), modes.reshape(len(modes), -1)
+    flat = np.empty((len(coefficients), len(flat_mean)), np.float32)
+    for n in range(len(flat)):
+        for i in range(len(flat_mean)):
+            flat[n, i] = flat_mean[i]
+        for m in range(min(coefficients.shape[1], len(modes))):
+            for i in range(len(flat_mean)):
+                flat[n, i] += coefficients[n, m] * flat_modes[m, i]
+    return flat.reshape(len(flat), len(mean), 2)
 
 
 def place(points: np.ndarray, placement: Placement) -> np.ndarray:
     """Return the pixels (..., 2) of points (..., 2) in body coordinates."""
     u, v, height_px, lean_rad = placement
     cos, sin = height_px * math.cos(lean_rad), height_px * math.sin(lean_rad)
-    return points @ np.array([[cos, sin], [-sin, cos]]) + (u, v)
+    return points.dot(np.array([[cos, sin], [-sin, cos]])) + np.array([u, v])
 
 
 def box_placement(boxes: np.ndarray) -> np.ndarray:

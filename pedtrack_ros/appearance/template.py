@@ -48,11 +48,7 @@ class Pyramid:
         """Return the image for a person this tall, and its scale."""
         index = max(round(math.log2(height_px * CELL) + 0.1), 0)
         while len(self._levels) <= index and min(self._levels[-1].shape[:2]) >= 8:
-            last = self._levels[-1]
-            even = last[: len(last) // 2 * 2, : last.shape[1] // 2 * 2]
-            self._levels.append(
-                cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-            )
+            self._levels.append(_halve(self._levels[-1]))
         index = min(index, len(self._levels) - 1)
         return self._levels[index], 0.5**index
 
@@ -111,6 +107,23 @@ def colour_similarity(
     seen = np.sqrt(p.sum(axis=2)) @ np.sqrt(q.sum(axis=2)).T
     shared = np.sqrt(p.reshape(len(p), -1)) @ np.sqrt(q.reshape(len(q), -1)).T
     return shared / np.maximum(seen, 1e-6), seen / _BODY_TOTAL
+
+
+@kernel
+def _halve(image: np.ndarray) -> np.ndarray:
+    """Return the means of 2x2 pixels. For three channels, OpenCV takes three times as long."""
+    rows, columns = image.shape[0] // 2, image.shape[1] // 2
+    flat, half = image.reshape(len(image), -1), np.empty((rows, 3 * columns), np.uint8)
+    sums, means = np.empty(6 * columns, np.uint16), np.empty(6 * columns, np.uint8)
+    for row in range(rows):
+        for i in range(6 * columns):
+            sums[i] = np.uint16(flat[2 * row, i]) + np.uint16(flat[2 * row + 1, i])
+        for i in range(6 * columns - 3):  # twice as many as needed, but as vectors
+            means[i] = np.uint16(sums[i] + sums[i + 3] + np.uint16(2)) >> np.uint16(2)
+        for column in range(columns):
+            for c in range(3):
+                half[row, 3 * column + c] = means[6 * column + c]
+    return half.reshape(rows, columns, 3)
 
 
 @kernel

@@ -19,6 +19,7 @@ MIN_PROBABILITY = 0.05  # below this, no time is given
 MAX_CURVATURE = 0.2  # 1/m
 _FUTURES = Sampler('sobol', 0).points(128, 7)  # fixed, so that the probability does not flicker
 _NORMALS = to_normal(_FUTURES[1:])
+_STAY, _GO = np.eye(3, 6), np.eye(3, 6, 3)
 
 
 @dataclass(frozen=True)
@@ -67,17 +68,16 @@ class Corridor:
 
 
 def predict_paths(
-    paths: np.ndarray, means: np.ndarray, covariances: np.ndarray, horizon: float
+    paths: np.ndarray, states: np.ndarray, covariances: np.ndarray, horizon: float
 ) -> None:
-    """Fill paths (N, PATH_POINTS) from means (N, 6) and covariances (N, 6, 6)."""
+    """Fill paths (N, PATH_POINTS) from states (N, 6 or more) and covariances (N, 6, 6)."""
     t = paths['t'] = np.arange(1, PATH_POINTS + 1) * (horizon / PATH_POINTS)
-    for axis, name in enumerate('xyz'):
-        paths[name] = means[:, axis, None] + means[:, axis + 3, None] * t
-    for a, b, name in ((0, 0, 'cov_xx'), (0, 1, 'cov_xy'), (1, 1, 'cov_yy')):
-        cross = covariances[:, a, b + 3] + covariances[:, a + 3, b]
-        paths[name] = covariances[:, a, b, None] + cross[:, None] * t
-        paths[name] += covariances[:, a + 3, b + 3, None] * t**2
-        paths[name] += (a == b) * ACCELERATION**2 * t**3 / 3
+    moves = _STAY + t[:, None, None] * _GO  # (T, 3, 6) from a state to a later position
+    paths['x'], paths['y'], paths['z'] = (moves @ states[:, :6].T).transpose(1, 2, 0)
+    spread = moves @ covariances[:, None] @ moves.transpose(0, 2, 1)
+    wander = ACCELERATION**2 * t**3 / 3
+    paths['cov_xx'], paths['cov_yy'] = spread[..., 0, 0] + wander, spread[..., 1, 1] + wander
+    paths['cov_xy'] = spread[..., 0, 1]
 
 
 class Alarm:

@@ -26,7 +26,6 @@ from pedtrack_ros.tracking.view import (
     RANGE,
     STATE_SIZE,
     TOP,
-    placement_of,
 )
 
 # Values are from benchmarks/tracking.py.
@@ -81,7 +80,8 @@ class Cues:
             pose = target.pose if seen is None else seen.pose
             shape, contour = target.shape, None
             if shape is not None:
-                placement = np.append(placement_of(pose), 0.0)
+                u, top, bottom, _ = pose.tolist()
+                placement = u, bottom, bottom - top, 0.0
                 contour = self.shapes.contour(shape.cluster, shape.coefficients, placement)
             expected = float(target.pose[RANGE]) if target.ranged else None
             box = target.box if seen is None else seen.box

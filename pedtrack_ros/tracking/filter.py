@@ -140,17 +140,16 @@ def _moments(
 ) -> tuple[np.ndarray, np.ndarray]:
     size, count = particles.shape
     weights, _ = _normalise(log_weights)
-    mean, covariance = np.zeros(size), shared.copy()
+    mean = np.dot(particles, weights)
+    offsets, weighted = np.empty((size, count)), np.empty((size, count))
     for a in range(size):
-        total = 0.0
         for i in range(count):
-            total += weights[i] * particles[a, i]
-        mean[a] = total
+            offsets[a, i] = particles[a, i] - mean[a]
+            weighted[a, i] = weights[i] * offsets[a, i]
+    covariance = np.dot(weighted, offsets.T)  # BLAS sums as vectors, in a fixed order
+    for a in range(size):
         for b in range(a + 1):
-            total = 0.0
-            for i in range(count):
-                total += weights[i] * (particles[a, i] - mean[a]) * (particles[b, i] - mean[b])
-            covariance[a, b] = covariance[b, a] = shared[a, b] + total
+            covariance[a, b] = covariance[b, a] = shared[a, b] + covariance[a, b]
     return mean, covariance
 
 

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pedtrack_ros.core.boxes import areas, intersections
 from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, NEAREST_M, RANGE
 
 SOLID = 0.75  # share of a box's width that a body really covers
+_OWN, _OTHER = (1 + SOLID) / 2, (1 - SOLID) / 2
+_NARROWING = np.array([[_OWN, 0, _OTHER, 0], [0, 1, 0, 0], [_OTHER, 0, _OWN, 0], [0, 0, 0, 1]])
 
 
 def solid_boxes(boxes: np.ndarray) -> np.ndarray:
     """Return the parts of boxes (N, 4) that hide what is behind them."""
-    margin = (boxes[:, 2:3] - boxes[:, :1]) * (1 - SOLID) / 2
-    return boxes + margin * (1, 0, -1, 0)
+    return boxes.dot(_NARROWING)
 
 
 def mark_occlusion(targets: Sequence[Target], camera: Camera) -> None:
@@ -23,20 +24,42 @@ def mark_occlusion(targets: Sequence[Target], camera: Camera) -> None:
     if not targets:
         return
     boxes = solid_boxes(np.array([target.box for target in targets]))
-    poses = np.array([target.pose for target in targets])
-    ranged = np.array([target.ranged for target in targets])
-    # Without measured range, lower feet are surer to be nearer than a taller box is.
-    nearer = np.where(
-        ranged & ranged[:, None],
-        poses[:, RANGE] < poses[:, None, RANGE],
-        poses[:, BOTTOM] > poses[:, None, BOTTOM],
+    hides, clear, inside = _cover(
+        boxes,
+        np.array([target.pose for target in targets]),
+        np.array([(target.ranged, target.shown) for target in targets], bool),
+        np.array([0, 0, camera.width, camera.height], float),
     )
-    size = np.maximum(areas(boxes), 1e-9)
-    covered = intersections(boxes, boxes) / size[:, None] * nearer * [t.shown for t in targets]
-    inside = intersections(boxes, np.array([[0, 0, camera.width, camera.height]]))[:, 0] / size
-    inside *= poses[:, RANGE] > NEAREST_M
-    clear = np.maximum(1 - covered.sum(axis=1), 0) * inside
-    shares = zip(targets, covered > 0, clear.tolist(), inside.tolist(), strict=True)
-    for target, hiding, clear_share, inside_share in shares:
+    for target, hiding, clear_share, inside_share in zip(
+        targets, hides, clear.tolist(), inside.tolist(), strict=True
+    ):
         target.occluders = boxes[hiding]
         target.occlusion, target.outside = 1 - clear_share, 1 - inside_share
+
+
+@kernel
+def _cover(
+    boxes: np.ndarray, poses: np.ndarray, ranged_shown: np.ndarray, image: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return whether column hides row (N, N), and the shares in plain view and in the image."""
+    count = len(boxes)
+    hides, clear, inside = np.zeros((count, count), np.bool_), np.empty(count), np.empty(count)
+    for i in range(count):
+        covered = 0.0
+        for j in range(count):
+            if ranged_shown[i, 0] and ranged_shown[j, 0]:
+                nearer = poses[j, RANGE] < poses[i, RANGE]
+            else:  # lower feet are surer to be nearer than a taller box is
+                nearer = poses[j, BOTTOM] > poses[i, BOTTOM]
+            share = _share(boxes[i], boxes[j]) if nearer and ranged_shown[j, 1] else 0.0
+            hides[i, j], covered = share > 0, covered + share
+        inside[i] = _share(boxes[i], image) if poses[i, RANGE] > NEAREST_M else 0.0
+        clear[i] = max(1 - covered, 0.0) * inside[i]
+    return hides, clear, inside
+
+
+@kernel
+def _share(box: np.ndarray, other: np.ndarray) -> float:
+    width = max(min(box[2], other[2]) - max(box[0], other[0]), 0.0)
+    height = max(min(box[3], other[3]) - max(box[1], other[1]), 0.0)
+    return width * height / max((box[2] - box[0]) * (box[3] - box[1]), 1e-9)

@@ -11,38 +11,38 @@ from pedtrack_ros.core.tables import PATH_POINT, TRACK, UPPER_TRIANGLE
 from pedtrack_ros.tracking.collision import PATH_POINTS, Corridor, predict_paths
 from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
-from pedtrack_ros.tracking.view import HEIGHT, POSITION, RANGE, VELOCITY
+from pedtrack_ros.tracking.view import HEIGHT, RANGE, STATE_SIZE
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
 # Errors that persist from frame to frame, which no filter averages away; benchmarks/motion.py.
 POSITION_FLOOR_M, STEREO_BIAS = 0.03, 0.01  # the latter is a share of the range
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
+_ROWS, _COLUMNS = np.hstack([UPPER_TRIANGLE, np.add(UPPER_TRIANGLE, 3)])  # position, then velocity
 
 
 def tabulate(
     targets: Sequence[Target], frame: Frame, now: Situation, corridor: Corridor, ego: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the TRACK table (N,) and the paths (N, T)."""
-    rows, means, covariances = [], np.empty((len(targets), 6)), np.empty((len(targets), 6, 6))
+    states = np.array([target.filter.mean for target in targets]).reshape(-1, STATE_SIZE)
     unranged = HEIGHT_SPREAD if frame.camera.calibrated else UNCALIBRATED_SPREAD
-    for target, mean, covariance in zip(targets, means, covariances, strict=True):
-        doubt = 0 if target.given_3d else STEREO_BIAS if target.ranged else unranged
-        scale = target.scale_direction(now.view)[:6] * doubt
-        mean[:] = target.filter.mean[:6]
-        covariance[:] = target.filter.covariance[:6, :6] + np.outer(scale, scale) + _FLOOR
-        left, top, right, bottom = target.box
+    doubts = [0 if t.given_3d else STEREO_BIAS if t.ranged else unranged for t in targets]
+    scales = now.view.scale_direction(states)[:, :6] * np.array(doubts)[:, None]
+    covariances = np.array([t.filter.covariance[:6, :6] for t in targets]).reshape(-1, 6, 6)
+    covariances += scales[:, :, None] * scales[:, None] + _FLOOR
+    rows, columns = [], covariances[:, _ROWS, _COLUMNS].tolist()
+    for target, state, spread, scale in zip(targets, states.tolist(), columns, scales, strict=True):
+        left, top, right, bottom = target.box.tolist()
         rows.append((
-            frame.index, frame.stamp_ns / 1e9, target.id, target.existence, *mean,
-            target.pose[RANGE], left, top, right - left, bottom - top,
-            *covariance[POSITION, POSITION][UPPER_TRIANGLE],
-            *covariance[VELOCITY, VELOCITY][UPPER_TRIANGLE],
-            target.filter.mean[HEIGHT], target.occlusion, now.stamp_s - target.born_s,
+            frame.index, frame.stamp_ns / 1e9, target.id, target.existence, *state[:6],
+            target.pose[RANGE], left, top, right - left, bottom - top, *spread,
+            state[HEIGHT], target.occlusion, now.stamp_s - target.born_s,
             target.shape.cluster if target.shape else 0,
             *corridor.risk(target, scale), EGO_SOURCES.index(ego),
         ))  # fmt: skip
     table, paths = np.array(rows, TRACK), np.zeros((len(rows), PATH_POINTS), PATH_POINT)
     paths['id'] = table['id'][:, None]
-    predict_paths(paths, means, covariances, corridor.horizon)
+    predict_paths(paths, states, covariances, corridor.horizon)
     return table, paths
 
 

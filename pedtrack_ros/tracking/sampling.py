@@ -23,13 +23,23 @@ class Sampler:
     def points(self, count: int, dimensions: int) -> np.ndarray:
         """Return (dimensions, count) points strictly inside the unit cube."""
         if self._kind == 'random':
-            digits = self._random.integers(1 << _BITS, size=(dimensions, count))
-        else:
-            # Scrambling costs a millisecond, so it is done once; a shift then renews the set.
-            base = _scrambled(self._kind, count, dimensions, self._seed)
-            shift = (self._random.random((dimensions, 1)) * (1 << _BITS)).astype(np.int64)
-            digits = base ^ shift if self._kind == 'sobol' else (base + shift) % (1 << _BITS)
-        return (digits + 0.5) / (1 << _BITS)
+            return (self._random.integers(1 << _BITS, size=(dimensions, count)) + 0.5) / (
+                1 << _BITS
+            )
+        # Scrambling costs a millisecond, so it is done once; a shift then renews the set.
+        base = _scrambled(self._kind, count, dimensions, self._seed)
+        return _shifted(base, self._random.random(dimensions), self._kind == 'sobol')
+
+
+@kernel
+def _shifted(digits: np.ndarray, shifts: np.ndarray, digital: bool) -> np.ndarray:
+    points = np.empty(digits.shape)
+    for d in range(len(digits)):
+        shift = int(shifts[d] * (1 << _BITS))
+        for i in range(digits.shape[1]):
+            moved = digits[d, i] ^ shift if digital else (digits[d, i] + shift) & (1 << _BITS) - 1
+            points[d, i] = (moved + 0.5) / (1 << _BITS)
+    return points
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pedtrack_ros.appearance.fusion import FusionModel
-from pedtrack_ros.core.boxes import corners
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.tables import FROM_DEPTH, GIVEN_3D
 
@@ -40,11 +39,9 @@ class Sighting:
 
 def sightings_of(table: np.ndarray, camera: Camera, fusion: FusionModel) -> list[Sighting]:
     """Convert a located DETECTION table."""
-    error = np.sqrt(np.diag(fusion.box_covariance))
-    return [
-        _sighting(row, box, camera, error, fusion.score_log_odds(float(row['score'])))
-        for row, box in zip(table, corners(table), strict=True)
-    ]
+    error = np.sqrt(fusion.box_covariance.diagonal()).tolist()
+    rows = (dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist())
+    return [_sighting(row, camera, error, fusion.score_log_odds(row['score'])) for row in rows]
 
 
 def error_scale(score: float) -> float:
@@ -53,9 +50,10 @@ def error_scale(score: float) -> float:
 
 
 def _sighting(
-    row: np.void, box: np.ndarray, camera: Camera, error: np.ndarray, log_odds: float
+    row: dict[str, float], camera: Camera, error: list[float], log_odds: float
 ) -> Sighting:
-    left, top, right, bottom = box.tolist()
+    left, top = row['left'], row['top']
+    right, bottom = left + row['width'], top + row['height']
     cut_left, cut_right = _cut(left, camera.width), _cut(camera.width - right, camera.width)
     cut_top, cut_bottom = _cut(top, camera.height), _cut(camera.height - bottom, camera.height)
     width, height, point = right - left, bottom - top, None
@@ -68,18 +66,20 @@ def _sighting(
     above = taller * cut_top / (1 + 3 * cut_bottom)
     height, width = height + taller, width + wider
     u = (left + right + (-wider if cut_left else wider)) / 2
-    sigma = np.empty(4)
-    sigma[:3] = error * (height * error_scale(float(row['score']))) + MIN_SIGMA_PX
-    sigma[:3] += 0.3 * wider, cut_top * 0.5 * taller, cut_bottom * (0.5 * taller + 0.04 * height)
+    unit = height * error_scale(row['score'])
+    cuts = 0.3 * wider, cut_top * 0.5 * taller, cut_bottom * (0.5 * taller + 0.04 * height)
+    sigma = [edge * unit + MIN_SIGMA_PX + cut for edge, cut in zip(error, cuts, strict=True)]
     measured = row['source'] in (FROM_DEPTH, GIVEN_3D)
-    sigma[3] = math.sqrt(max(row['cov_zz'], 1e-4)) if measured else math.inf
-    pose = np.array([u, top - above, top - above + height, row['z']])
+    sigma.append(math.sqrt(max(row['cov_zz'], 1e-4)) if measured else math.inf)
     whole = not (cut_left or cut_right or cut_top or cut_bottom)
     if whole and row['source'] == FROM_DEPTH:  # with the legs hidden, the width still tells
-        metres = pose[3] / camera.fy
+        metres = row['z'] / camera.fy
         size_m = max(height * metres, min(2 * width * metres, SIZES_M[3]))
         log_odds += float(np.interp(size_m, SIZES_M, SIZE_LOG_ODDS))
-    return Sighting(box, pose, sigma, width / height, whole, float(row['score']), log_odds, point)
+    box, pose, sigmas = np.array(
+        [(left, top, right, bottom), (u, top - above, top - above + height, row['z']), sigma]
+    )
+    return Sighting(box, pose, sigmas, width / height, whole, row['score'], log_odds, point)
 
 
 def _cut(margin: float, side: int) -> bool:

@@ -128,15 +128,9 @@ class Target:
         if lost.colours is not None:
             self.colours, self.likeness = lost.colours, lost.likeness
 
-    def scale_direction(self, view: View) -> np.ndarray:
-        """Return how the state would change if the person were taller and as much further."""
-        direction = self.filter.mean.copy()
-        direction[POSITION] -= view.origin
-        return direction
-
     def free_scale(self, view: View, spread: float) -> None:
         """Let a measured range decide how tall and how far this person is."""
-        direction = self.scale_direction(view) * spread
+        direction = view.scale_direction(self.filter.mean) * spread
         self.filter.predict(_still(np.outer(direction, direction)))
         self.ranged, self.range_misses = True, 0
         self.look(view)

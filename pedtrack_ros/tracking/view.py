@@ -44,6 +44,12 @@ class View:
         """Return the shape model's (u, v, height, lean) rows (N, 4) for states (STATE_SIZE, N)."""
         return _placements(states, self.camera_from_fixed, self._up, self._lens)
 
+    def scale_direction(self, states: np.ndarray) -> np.ndarray:
+        """Return how states (..., STATE_SIZE) change if people are taller and as much further."""
+        direction = states.copy()
+        direction[..., POSITION] -= self.origin
+        return direction
+
     def stand(self, u: float, top: float, bottom: float, range_m: float | None, height_m: float
               ) -> np.ndarray:  # fmt: skip
         """Return the state at rest that fills a box, at a range or else at that body height."""

@@ -56,3 +56,10 @@ def test_pixels_unlike_the_usual_look_lose_their_weight(image):
     usual, now = (Template.cut(Pyramid(one), PLACE, NOBODY) for one in (image, posted))
     kept = now.trusted(usual, 45.0).weights.sum(axis=0) / now.weights.sum(axis=0)
     assert kept[:4].min() > 0.95 and kept[8:].max() < 0.35
+
+
+def test_a_pyramid_level_is_opencvs_halving_even_of_odd_sizes():
+    image = np.random.default_rng(0).integers(256, size=(101, 75, 3), dtype=np.uint8)
+    level, scale = Pyramid(image).level(70)
+    assert scale == 0.5
+    assert np.array_equal(level, cv2.resize(image[:100, :74], (37, 50), None, 0, 0, cv2.INTER_AREA))
