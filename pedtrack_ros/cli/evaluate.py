@@ -5,6 +5,10 @@ import json
 from pathlib import Path
 
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.evaluation import hota, munder
+from pedtrack_ros.evaluation.labels import read_labels, read_results
+from pedtrack_ros.recordings.recording import check_rate
+from pedtrack_ros.recordings.rows import KITTI_ROW, read_kitti_rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,18 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Print HOTA, MOTA and IDF1, and with 3D labels Munder's rates."""
-    from pedtrack_ros.evaluation import hota, munder
-    from pedtrack_ros.evaluation.labels import read_labels, read_results
-    from pedtrack_ros.recordings.recording import FPS_LIMITS
-    from pedtrack_ros.recordings.rows import KITTI_ROW, read_kitti_rows
-
     for name in ('labels', 'detections'):
         if (given := getattr(args, name)) and len(given) != len(args.results):
             raise InputError(f'{len(args.results)} results need as many --{name}, not {len(given)}')
-    if not FPS_LIMITS[0] <= args.fps <= FPS_LIMITS[1]:
-        raise InputError(f'--fps must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}: {args.fps:g}')
+    check_rate(args.fps, '--fps')
     labels = [read_labels(path) for path in args.labels]
     tracks = [read_results(*pair) for pair in zip(args.results, labels, strict=True)]
+    files = args.detections or [None] * len(labels)
+    detections = [read_kitti_rows(path) if path else None for path in files]
     each, together = hota.score(list(zip(labels, tracks, strict=True)))
     rows = dict(zip(map(str, args.results), each, strict=True)) | {'all': together}
     width = max(map(len, rows))
@@ -51,13 +51,14 @@ def main(args: argparse.Namespace) -> int:
     for name, scores in rows.items():
         print(f'{name:<{width}}', *(f'{round(value, 1):>8}' for value in scores.values()))
     if all(table.dtype == KITTI_ROW for table in labels):
-        files = args.detections or [None] * len(labels)
-        detections = [read_kitti_rows(path) if path else None for path in files]
         runs = zip(labels, tracks, detections, strict=True)
         rows['munder'] = munder.score(list(runs), args.fps)
         print("\nMunder's protocol, 10-25 m ahead and 4 m to each side")
+        if not any(munder.required(table).any() for table in labels):
+            print('  No pedestrian is labelled there, so only the false alarms mean anything.')
         for name, value in rows['munder'].items():
             print(f'  {name:<22} {value:6.1f}')
     if args.json:
+        args.json.parent.mkdir(parents=True, exist_ok=True)
         args.json.write_text(json.dumps({'version': 1, **rows}, indent=2) + '\n')
     return 0

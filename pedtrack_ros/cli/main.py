@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import signal
@@ -51,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     if argv is None:  # the process is ours, so `kill` may end it as tidily as Ctrl-C does
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a path may hold what the locale lacks
+            sys.stdout.reconfigure(errors='backslashreplace')
     try:
         parser = _parser(words)
         args = parser.parse_args(words or ['--help'])

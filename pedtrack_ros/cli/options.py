@@ -17,15 +17,22 @@ from pedtrack_ros.recordings.parameter_files import read_parameter_file
 from pedtrack_ros.settings import configure
 
 
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add what `config_from` reads."""
+    add = parser.add_argument
+    add('--config', metavar='YAML', action='append', default=[], help='parameter file or preset')
+    add('--set', metavar='KEY=VALUE', action='append', default=[], help='one parameter; repeatable')
+    parser.set_defaults(detect_every=None, threads=None)
+
+
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and what says how to read it."""
     add = parser.add_argument
     add('input', metavar='INPUT', type=Path, help='a bag, a KITTI or MOT folder, a video or images')
     add('--calib', metavar='FILE', type=Path, help='KITTI text, or ROS YAML (left.yaml for stereo)')
     add('--fps', metavar='HZ', type=float, help="frame rate, in place of the recording's own")
-    add('--config', metavar='YAML', action='append', default=[], help='parameter file or preset')
-    add('--set', metavar='KEY=VALUE', action='append', default=[], help='one parameter; repeatable')
-    parser.set_defaults(detections=None, detect_every=None, threads=None)
+    add_config_arguments(parser)
+    parser.set_defaults(detections=None)
 
 
 def add_tracking_arguments(parser: argparse.ArgumentParser) -> None:

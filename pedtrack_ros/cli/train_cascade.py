@@ -3,8 +3,12 @@
 import argparse
 
 from pedtrack_ros.appearance.shape import ShapeModel
-from pedtrack_ros.cli.train_shape import add_output_arguments, check_output
-from pedtrack_ros.cli.train_texture import add_image_arguments, progress
+from pedtrack_ros.cli.train_options import (
+    add_image_arguments,
+    add_output_arguments,
+    check_output,
+    progress,
+)
 from pedtrack_ros.training.cascade import train_cascade
 from pedtrack_ros.training.texture_examples import read_samples
 
@@ -17,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Train and write the model."""
-    check_output(args)
+    check_output(args.out, args.force)
     shapes = ShapeModel.load(args.shape_model)
     training, held_out = read_samples(args.folders)
     train_cascade(training, held_out, shapes, args.seed, progress).save(args.out)

@@ -3,8 +3,12 @@
 import argparse
 from pathlib import Path
 
+from pedtrack_ros.appearance.fusion import FusionModel
 from pedtrack_ros.cli import options
-from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.cli.train_options import check_output
+from pedtrack_ros.evaluation.labels import read_labels
+from pedtrack_ros.recordings import open_recording
+from pedtrack_ros.training import fusion
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,21 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add('--out', metavar='FILE', type=Path, required=True, help='for tracker.fusion_model')
     add('--detections', metavar='NAME', help='file in each folder, in place of the detector')
-    add('--config', metavar='YAML', action='append', default=[], help='parameter file or preset')
-    add('--set', metavar='KEY=VALUE', action='append', default=[], help='one parameter; repeatable')
     add('--force', action='store_true', help='replace FILE')
-    parser.set_defaults(detect_every=None, threads=None)
+    options.add_config_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     """Track each recording, compare with its labels, and write the model."""
-    from pedtrack_ros.appearance.fusion import FusionModel
-    from pedtrack_ros.evaluation.labels import read_labels
-    from pedtrack_ros.recordings import open_recording
-    from pedtrack_ros.training import fusion
-
-    if args.out.exists() and not args.force:
-        raise InputError(f'{args.out} exists; give --force to replace it')
+    check_output(args.out, args.force)
     config, examples = options.config_from(args), fusion.Examples()
     for path, labels in [(path, read_labels(path)) for path in args.inputs]:
         recording = open_recording(

@@ -9,13 +9,14 @@ import cv2
 import numpy as np
 
 from pedtrack_ros.cli import options
+from pedtrack_ros.cli.train_options import check_output
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.tables import BOX
 from pedtrack_ros.drawing.prior import draw_prior
 from pedtrack_ros.recordings import Recording, open_recording
 from pedtrack_ros.recordings.layout import IMAGE_SUFFIXES
 from pedtrack_ros.recordings.opening import BAG_SUFFIXES
-from pedtrack_ros.recordings.recording import FPS_LIMITS, USUAL_FPS, size_of
+from pedtrack_ros.recordings.recording import USUAL_FPS, check_rate, size_of
 from pedtrack_ros.recordings.rows import MOT_PERSON_CLASSES, read_mot_rows
 from pedtrack_ros.recordings.text import numbers, read_fields
 from pedtrack_ros.recordings.video import VIDEO_SUFFIXES
@@ -42,12 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     """Write the prior, its picture beside it, and the report."""
     out, source = args.out.expanduser(), args.input.expanduser()
-    if out.is_dir():
-        raise InputError(f'{out} is a folder; --out needs the name of a file')
+    check_output(out, args.force)
     picture = out.with_name((out.name if out.suffix == '.png' else out.stem) + '.png')
-    _check_outputs([out, picture], args)
-    if args.fps is not None and not FPS_LIMITS[0] <= args.fps <= FPS_LIMITS[1]:
-        raise InputError(f'fps must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}, not {args.fps:g}')
+    _check_distinct([out, picture], args)
+    check_output(picture, args.force)
+    if args.report:
+        check_output(args.report, force=True)
+    check_rate(args.fps, '--fps')
     if (source / 'tracks.csv').is_file():
         source /= 'tracks.csv'
     if source.is_dir() or source.name.lower().endswith(_RECORDINGS):
@@ -57,7 +59,7 @@ def main(args: argparse.Namespace) -> int:
     else:
         rows, stamped_fps = _read_tracks(source)
         recording = _scene_of(source, args.scene)
-        scene = next(iter(recording)).left if recording else None
+        scene = None if recording is None else next(iter(recording)).left
         fps = args.fps or stamped_fps or _rate_of(recording, source)
         single, walks = prior.walks_of(rows, fps), prior.lasting_walks(rows, fps)
     try:
@@ -83,21 +85,18 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _check_outputs(models: list[Path], args: argparse.Namespace) -> None:
+def _check_distinct(models: list[Path], args: argparse.Namespace) -> None:
     paths = [*models, args.report, args.input, args.scene]
     named = [path.expanduser().resolve() for path in paths if path]
     for path in filter(None, [*models, args.report]):
         if named.count(path.expanduser().resolve()) > 1:
             raise InputError(f'{path} would be written over another file of this command')
-    for path in models:
-        if path.exists() and not args.force:
-            raise InputError(f'{path} exists; give --force to replace it')
 
 
 def _read_tracks(path: Path) -> tuple[np.ndarray, float | None]:
     """Return the people in tracks.csv or in MOT rows, and the frame rate if stamps give one."""
     lines, columns = read_fields(path), _TRACK_ROW.names or ()
-    header = next(lines, (0, []))[1]
+    header = [name.lower() for name in next(lines, (0, []))[1]]
     if not set(columns) <= set(header):
         rows = read_mot_rows(path)
         rows = rows[np.isin(rows['class'], MOT_PERSON_CLASSES)]

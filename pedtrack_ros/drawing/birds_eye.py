@@ -7,14 +7,12 @@ from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.pose import invert
 from pedtrack_ros.core.records import Tracks
 from pedtrack_ros.core.tables import covariances
-from pedtrack_ros.drawing.pen import ALARM, CLEAR, GREY, WHITE, Pen, id_colour
+from pedtrack_ros.drawing.pen import ALARM, CIRCLE, CLEAR, GREY, WHITE, Pen, id_colour
 
 AHEAD_M, BEHIND_M = 22.0, 2.0
 RINGS_M = (10, 20)
 VELOCITY_S = 1.0  # the bold line shows this much travel
 CHI2_95 = 5.991  # of two degrees of freedom
-_ANGLES = np.linspace(0, 2 * np.pi, 41)
-_CIRCLE = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], 1)
 _VEHICLE_M = np.array([(0.3, 0.0), (-1.3, 0.75), (-0.9, 0.0), (-1.3, -0.75)])
 
 
@@ -37,7 +35,7 @@ def draw_birds_eye(pen: Pen, camera: Camera, tracks: Tracks) -> None:
     in_view = np.vstack([eye, eye + borders @ tracks.fixed_from_camera[:2, :3].T])
     pen.fill(pixels(in_view), WHITE, 0.09)
     for radius_m in RINGS_M:
-        pen.line(origin_px + radius_m * px_per_m * _CIRCLE, GREY, 0.5)
+        pen.line(origin_px + radius_m * px_per_m * CIRCLE, GREY, 0.5)
         pen.text(f'{radius_m} m', 0, round(origin_px[1] - radius_m * px_per_m), GREY)
     state = ALARM if tracks.warning else CLEAR
     pen.fill(pixels(tracks.corridor), state, 0.35)
@@ -52,7 +50,7 @@ def draw_birds_eye(pen: Pen, camera: Camera, tracks: Tracks) -> None:
         colour = id_colour(track['id'])
         place = np.array([track['x'], track['y']])
         travel = VELOCITY_S * np.array([track['vx'], track['vy']])
-        pen.fill(pixels(place + _CIRCLE @ ellipse.T), colour, 0.4)
+        pen.fill(pixels(place + CIRCLE @ ellipse.T), colour, 0.4)
         pen.line(pixels(np.vstack([place, np.stack([path['x'], path['y']], 1)])), colour, 0.5)
         pen.line(pixels(np.array([place, place + travel])), WHITE, 1.0)
         # Someone beyond the plan shows on its border.

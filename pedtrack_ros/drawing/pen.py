@@ -12,6 +12,8 @@ FONT = cv2.FONT_HERSHEY_SIMPLEX
 SHIFT = 4  # bits of sub-pixel position
 FAR_PX = 30_000  # coordinates are cut here, to fit OpenCV's integers
 GOLDEN_RATIO = 0.618034
+_ANGLES = np.linspace(0, 2 * np.pi, 41)
+CIRCLE = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], 1)
 
 
 def id_colour(track_id: int) -> Colour:

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from pedtrack_ros.drawing.pen import CLEAR, INK, WHITE, Pen
+from pedtrack_ros.drawing.pen import CIRCLE, CLEAR, INK, WHITE, Pen
 from pedtrack_ros.tracking.step_map import StepMap
 
 SIDE_PX = 1100  # the picture's longer side
@@ -11,8 +11,6 @@ MARKS = 22  # along that side
 LEAST_TRUST = 0.15  # of the best bin's; places with less are left bare
 LEAST_ENTERING = 0.4
 ARROW, ELLIPSE = (60, 200, 255), (240, 200, 130)
-_ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
-_CIRCLE = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
 
 
 def draw_prior(steps: StepMap, scene: np.ndarray | None, places_px: np.ndarray) -> np.ndarray:
@@ -31,8 +29,8 @@ def draw_prior(steps: StepMap, scene: np.ndarray | None, places_px: np.ndarray) 
     length = 0.75 * gap / np.median(reaches) if len(marks) else 1.0  # so that marks seldom touch
     for mark, mean, root, entering in zip(marks, means, roots, steps.entering[at], strict=True):
         if entering > LEAST_ENTERING:
-            pen.fill(mark + gap / 2 * _CIRCLE, CLEAR, 0.35)
-        pen.line(mark + length * (mean + _CIRCLE @ root.T), ELLIPSE, closed=True)
+            pen.fill(mark + gap / 2 * CIRCLE, CLEAR, 0.35)
+        pen.line(mark + length * (mean + CIRCLE @ root.T), ELLIPSE, closed=True)
     for mark, mean in zip(marks, means, strict=True):
         _arrow(pen, mark, length * mean)
     seconds = length / zoom * float(steps.step_s)

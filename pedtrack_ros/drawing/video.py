@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.recordings.video import name_for_opencv
 
 # MPEG-4 part 2: OpenCV's wheels cannot encode H.264. Desktop players open it; browsers do not.
 CODEC = 'mp4v'
@@ -20,6 +21,7 @@ class VideoFile:
             raise InputError(f'{path}: a video needs a frame rate above 0, not {fps:g}')
         # The codec's clock has 16 bits, so a rate such as 9.6432 Hz must be rounded.
         self._path, self._fps = Path(path), float(f'{fps:.4g}')
+        self._name = name_for_opencv(self._path)
         self._writer: cv2.VideoWriter | None = None
         self._size = (0, 0)
 
@@ -29,7 +31,7 @@ class VideoFile:
         if self._writer is None:
             self._size = (width + width % 2, height + height % 2)  # the codec needs even sides
             codec = cv2.VideoWriter.fourcc(*CODEC)
-            writer = cv2.VideoWriter(str(self._path), codec, self._fps, self._size)
+            writer = cv2.VideoWriter(self._name, codec, self._fps, self._size)
             if not writer.isOpened():
                 raise InputError(f'{self._path}: cannot write a video; is its folder writable?')
             self._writer = writer
@@ -46,5 +48,10 @@ class VideoFile:
 
     def close(self) -> None:
         """Finish the file. If nothing was written there is none."""
-        if self._writer is not None:
-            self._writer.release()
+        if self._writer is None:
+            return
+        self._writer.release()
+        # OpenCV reports no failed write, and without its last bytes an MP4 file cannot be opened.
+        if not cv2.VideoCapture(self._name).isOpened():
+            self._path.unlink(missing_ok=True)
+            raise InputError(f'{self._path}: cannot finish the video; is the disk full?')

@@ -28,10 +28,9 @@ def score(runs: Sequence[Run], fps: float = 10.0) -> dict[str, float]:
         labels = labels[np.isin(np.char.lower(labels['type']), PERSON_TYPES)]
         found, true = _matched(labels, tracks)
         detected = found if detections is None else _matched(labels, detections)[0]
-        # Riders and people outside the area may be reported, but need not be.
-        required = _in_area(labels) & (np.char.lower(labels['type']) == 'pedestrian')
-        for person in np.unique(labels['id'][required]):
-            entries = required & (labels['id'] == person)
+        wanted = required(labels)
+        for person in np.unique(labels['id'][wanted]):
+            entries = wanted & (labels['id'] == person)
             people.append(found[entries])
             if detected[entries].any():
                 followed.append(found[entries][detected[entries].argmax() :])
@@ -45,6 +44,11 @@ def score(runs: Sequence[Run], fps: float = 10.0) -> dict[str, float]:
         'false_a_per_minute': sum(bool(hits.mean() < 0.5) for hits in outputs) / minutes,
         'false_b_per_minute': sum(not hits.any() for hits in outputs) / minutes,
     }
+
+
+def required(labels: np.ndarray) -> np.ndarray:
+    """Tell which labels must be found. Riders and people outside the area may be, but need not."""
+    return _in_area(labels) & (np.char.lower(labels['type']) == 'pedestrian')
 
 
 def _in_area(rows: np.ndarray) -> np.ndarray:

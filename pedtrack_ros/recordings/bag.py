@@ -180,7 +180,7 @@ class BagRecording(Recording):
         self, poses: PoseSource, waiting: dict[str, deque[_Message]], left: _Message
     ) -> None:
         """Pass on the poses around an image, but none from after a leap of the stamps."""
-        for topic in (self.topics.odom, *self.topics.tf) if self.topics.odom else self.topics.tf:
+        for topic in filter(None, (self.topics.odom, *self.topics.tf)):
             queue = waiting[topic]
             while queue and (
                 queue[0].received_ns <= left.received_ns
@@ -247,9 +247,9 @@ class BagRecording(Recording):
         return depth
 
     def _camera_for(self, infos: dict[str, CameraInfo], size: tuple[int, int]) -> Camera:
-        left, right = infos.get(self.topics.left_info), infos.get(self.topics.right_info)
         if self.calibration:
-            left, right = self.calibration.left, self.calibration.right
+            return self._camera_by_file(size, bool(self.topics.right), self.topics.left)
+        left, right = infos.get(self.topics.left_info), infos.get(self.topics.right_info)
         return self._camera(left, right if self.topics.right else None, size, self.topics.left)
 
 

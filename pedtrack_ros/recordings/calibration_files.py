@@ -1,5 +1,6 @@
 """Calibration from ROS YAML files and from KITTI's text files."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,8 @@ class Calibration:
 def find_calibration(folder: Path) -> Path | None:
     """Return the calibration file in a folder, or above it in a KITTI raw drive."""
     candidates = [folder / name for name in _USUAL_NAMES]
-    candidates.append(folder.resolve().parent / 'calib_cam_to_cam.txt')
+    for whole in (Path(os.path.abspath(folder)), folder.resolve()):  # the drive may be a link
+        candidates.append(whole.parent / 'calib_cam_to_cam.txt')
     return next((path for path in candidates if path.is_file()), None)
 
 

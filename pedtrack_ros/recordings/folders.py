@@ -2,24 +2,20 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pedtrack_ros.config import Config
-from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings import kitti
-from pedtrack_ros.recordings.calibration_files import (
-    Calibration,
-    read_calibration,
-)
+from pedtrack_ros.recordings.calibration_files import Calibration, read_calibration
+from pedtrack_ros.recordings.clock import Clock
 from pedtrack_ros.recordings.images import read_image
 from pedtrack_ros.recordings.layout import Layout, seqinfo_number
 from pedtrack_ros.recordings.poses import configured_mounting
-from pedtrack_ros.recordings.recording import FPS_LIMITS, USUAL_FPS, Recording, rate_of, size_of
+from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, size_of
 from pedtrack_ros.recordings.rows import MAX_FRAME
 
 log = logging.getLogger(__name__)
@@ -36,29 +32,21 @@ class FolderRecording(Recording):
             path, config, read_calibration(calib, layout.kitti_camera) if calib else None
         )
         self._layout = layout
-        self._infos = self._chosen_infos(self.calibration)
-        self._stamps_ns = kitti.read_stamps(layout.stamps) if layout.stamps else []
+        self._stereo = self._is_stereo(self.calibration)
         self._base_from_camera = self.calibration.base_from_camera if self.calibration else None
         self._fixed_from_camera = self._read_poses()
-        self._given_fps = fps
-        if layout.stamps and not self._stamps_ns:
-            log.warning('%s holds no stamps', layout.stamps)
-        self.fps, origin = self._rate()
-        if self._stamps_ns and not fps and max(layout.left, default=-1) >= len(self._stamps_ns):
-            log.warning(
-                '%s ends after %d stamps; later frames follow at %.4g Hz',
-                layout.stamps,
-                len(self._stamps_ns),
-                self.fps,
-            )
+        own_rate = (USUAL_FPS, 'assumed') if layout.kind == 'KITTI folder' else None
+        self._clock = Clock(path, fps, layout.stamps, own_rate)
+        self._clock.warn_if_short(max(layout.left, default=-1) + 1)
+        self.fps, self._given_fps = self._clock.fps, fps
         self.facts = {
             'kind': layout.kind,
             'images': f'{len(layout.left)} left, {len(layout.right)} right',
-            'rate': f'{self.fps:.4g} Hz, {origin}',
+            'rate': self._clock.description,
             'odometry': str(layout.oxts) if self._fixed_from_camera else 'none',
         }
 
-    def _chosen_infos(self, calibration: Calibration | None) -> tuple:
+    def _is_stereo(self, calibration: Calibration | None) -> bool:
         mode = self.config.input.mode
         if mode == 'depth' or (mode == 'stereo' and not self._layout.right):
             raise InputError(f'{self.path}: input.mode is {mode}, but there are no such images')
@@ -69,9 +57,7 @@ class FolderRecording(Recording):
                 f'{self.path}: stereo images, but {lack}; give --calib (KITTI text, or left.yaml '
                 'beside right.yaml), or --set input.mode=mono'
             )
-        if calibration is None:
-            return None, None
-        return calibration.left, calibration.right if stereo else None
+        return stereo
 
     def _read_poses(self) -> dict[int, np.ndarray]:
         if self._layout.oxts is None:
@@ -90,33 +76,21 @@ class FolderRecording(Recording):
             log.warning('%s holds no poses', self._layout.oxts)
         return {number: pose @ mount for number, pose in poses.items()}
 
-    def _rate(self) -> tuple[float, str]:
-        if self._given_fps:
-            return self._given_fps, 'as given'
-        if rate := rate_of(self._stamps_ns):
-            return rate, 'from the stamps'
-        if len(self._stamps_ns) > 1:
-            raise InputError(f'{self._layout.stamps}: the stamps never advance; give --fps')
-        if rate := seqinfo_number(self.path, 'frameRate', FPS_LIMITS):
-            return rate, 'from seqinfo.ini'
-        if self._layout.kind != 'KITTI folder':
-            log.warning('%s has no frame rate; assuming %g Hz. Give --fps', self.path, USUAL_FPS)
-        return USUAL_FPS, 'assumed'
-
     def _indices(self) -> list[int] | range:
         if self._layout.left:
             return sorted(self._layout.left)
-        if self._stamps_ns and not self._given_fps:
-            return range(len(self._stamps_ns))
+        stamped = len(self._clock.stamps_ns)
+        if stamped and not self._given_fps:
+            return range(stamped)
         stated = int(seqinfo_number(self.path, 'seqLength', (0, MAX_FRAME)) or 0)
         last = max([*self._fixed_from_camera, *(self.detections or ())], default=-1)
-        return range(max(stated, len(self._stamps_ns), last + 1))
+        return range(max(stated, stamped, last + 1))
 
     def __len__(self) -> int:
         return len(self._indices())
 
     def _frames(self) -> Iterator[Frame]:
-        camera = None
+        camera, name = None, self.path.resolve().name
         for index in self._indices():
             left = right = None
             if self._layout.left:
@@ -125,16 +99,14 @@ class FolderRecording(Recording):
                 except InputError as error:
                     self._skip('bad_images', error)
                     continue
-                right = self._right_image(index, left) if self._infos[1] else None
+                right = self._right_image(index, left) if self._stereo else None
             if camera is None or left is not None:
+                size = self._unseen_size() if left is None else size_of(left)
                 try:
-                    camera = self._camera_for(
-                        self._unseen_size() if left is None else size_of(left)
-                    )
+                    camera = self._camera_by_file(size, self._stereo, name)
                 except InputError as error:
                     if camera is None:
-                        where = self.calibration.path if self.calibration else self.path
-                        raise InputError(f'{where}: {error}') from None
+                        raise
                     self._skip('bad_images', f'{self._layout.left[index]}: {error}')
                     continue
             pose = self._fixed_from_camera.get(index)
@@ -142,20 +114,8 @@ class FolderRecording(Recording):
                 self._skip(
                     'frames_without_odometry', f'{self._layout.oxts}: no pose for frame {index}'
                 )
-            stamp_ns = self._stamp_ns(index)
+            stamp_ns = self._clock.stamp_ns(index)
             yield Frame(index, stamp_ns, camera, left, right, None, pose, self._base_from_camera)
-
-    def _stamp_ns(self, index: int) -> int:
-        if self._stamps_ns and not self._given_fps:
-            known = min(index, len(self._stamps_ns) - 1)
-            return self._stamps_ns[known] + round((index - known) * 1e9 / self.fps)
-        return (self._stamps_ns[0] if self._stamps_ns else 0) + round(index * 1e9 / self.fps)
-
-    def _camera_for(self, size: tuple[int, int]) -> Camera:
-        if self._infos[0] and not self._infos[0].width:  # a later size is then a resizing
-            width, height = kitti.calibrated_size(self._infos[0], size)
-            self._infos = tuple(i and replace(i, width=width, height=height) for i in self._infos)
-        return self._camera(self._infos[0], self._infos[1], size, self.path.resolve().name)
 
     def _right_image(self, index: int, left: np.ndarray) -> np.ndarray | None:
         if index not in self._layout.right:
@@ -177,4 +137,6 @@ class FolderRecording(Recording):
             return int(width), int(height)
         if self.calibration:
             return kitti.image_size(self.calibration.left)
-        raise InputError('without images, give --calib, or imWidth and imHeight in seqinfo.ini')
+        raise InputError(
+            f'{self.path}: without images, give --calib, or imWidth and imHeight in seqinfo.ini'
+        )

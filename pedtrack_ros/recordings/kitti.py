@@ -1,8 +1,7 @@
-"""KITTI's stamps and GPS/IMU rows."""
+"""KITTI's image sizes and GPS/IMU rows."""
 
-import re
-from datetime import datetime, timedelta, timezone
-from decimal import Decimal
+import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,14 @@ from scipy.spatial.transform import Rotation
 from pedtrack_ros.core.calibration import CameraInfo, same_shape
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import rigid
-from pedtrack_ros.recordings.calibration_files import KITTI_IMU_HEIGHT_M
-from pedtrack_ros.recordings.text import numbers, read_fields
+from pedtrack_ros.recordings.calibration_files import KITTI_IMU_HEIGHT_M, Calibration
+from pedtrack_ros.recordings.text import is_cut_at, numbers, read_fields
+
+log = logging.getLogger(__name__)
 
 EARTH_RADIUS_M = 6_378_137.0
 MAX_OFF_CENTRE = 0.1  # of the image's size; the KITTI and ETH cameras are within 0.04
+MAX_OFF_ONE_WAY = 0.25  # rectifying a verged pair moves the centre along one axis, but not so far
 # The rectified size on each of KITTI's recording days, by fx, cx and cy; calib.txt omits it.
 _SIZES = {
     (721, 609, 172): (1242, 375),
@@ -23,9 +25,6 @@ _SIZES = {
     (718, 600, 181): (1238, 374),
     (718, 607, 185): (1241, 376),
 }
-_DATE = re.compile(
-    r'(\d{4})[-/](\d\d?)[-/](\d\d?)[ T](\d\d?):(\d\d):(\d\d)(\.\d+)? ?(Z|[-+]\d\d:?\d\d)?'
-)
 
 
 def image_size(info: CameraInfo) -> tuple[int, int]:
@@ -35,54 +34,39 @@ def image_size(info: CameraInfo) -> tuple[int, int]:
     return _known_size(info) or (round(2 * info.p[2]), round(2 * info.p[6]))
 
 
-def calibrated_size(info: CameraInfo, seen: tuple[int, int]) -> tuple[int, int]:
-    """Return the size that a calibration without one is for, given that of the images."""
+def with_size(calibration: Calibration, seen: tuple[int, int]) -> Calibration:
+    """Return a calibration that states no size with the one it is for, given the images'."""
+    width, height = _calibrated_size(calibration.left, seen)
+    left, right = calibration.left, calibration.right
+    return replace(
+        calibration,
+        left=replace(left, width=width, height=height),
+        right=right and replace(right, width=width, height=height),
+    )
+
+
+def _calibrated_size(info: CameraInfo, seen: tuple[int, int]) -> tuple[int, int]:
     known = _known_size(info)
     if known and abs(seen[0] / known[0] - 1) > 0.03 and same_shape(seen, known):
         return known
     # A lens is centred on its sensor, so a centre that is off both ways betrays a resizing.
     centre = np.array([info.p[2], info.p[6]]) / seen - 0.5
+    fault = (
+        f'the principal point ({info.p[2]:.0f}, {info.p[6]:.0f}) is far from the middle of '
+        f'{seen[0]}x{seen[1]}'
+    )
     if centre.min() > MAX_OFF_CENTRE or centre.max() < -MAX_OFF_CENTRE:
         raise InputError(
-            f'the principal point ({info.p[2]:.0f}, {info.p[6]:.0f}) is far from the middle of '
-            f'{seen[0]}x{seen[1]}; if the images were resized, add the line "S_rect_02: WIDTH '
-            'HEIGHT" with the size that was calibrated'
+            f'{fault}; if the images were resized, add the line "S_rect_02: WIDTH HEIGHT" with '
+            'the size that was calibrated'
         )
+    if abs(centre).max() > MAX_OFF_ONE_WAY:
+        log.warning('%s; if the calibration is not for these images, metres are wrong', fault)
     return seen
 
 
 def _known_size(info: CameraInfo) -> tuple[int, int] | None:
     return _SIZES.get((int(info.p[0]), int(info.p[2]), int(info.p[6])))
-
-
-def read_stamps(path: Path) -> list[int]:
-    """Return nanoseconds for lines of seconds, or of date and time (UTC unless they say)."""
-    stamps = []
-    for position, (line_number, fields) in enumerate(read_fields(path)):
-        text = re.sub(r'(:\d\d) (\d+)$', r'\1.\2', ' '.join(fields))
-        if position == 0 and not re.search(r'\d', text):
-            continue  # a header
-        try:
-            stamps.append(_nanoseconds(text))
-        except (ValueError, ArithmeticError):
-            raise InputError(
-                f'{path}, line {line_number}: {text[:40]!r} is neither seconds nor a time like '
-                '2011-09-26 13:04:32.345'
-            ) from None
-    return stamps
-
-
-def _nanoseconds(text: str) -> int:
-    if match := _DATE.fullmatch(text):
-        year, month, day, hour, minute, second = map(int, match.groups()[:6])
-        time = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
-        zone = datetime.strptime(match[8] or 'Z', '%z').utcoffset() or timedelta()
-        seconds = int((time - zone).timestamp()) + Decimal(match[7] or 0)
-    else:
-        seconds = Decimal(text)
-    if not 0 <= seconds < 2**31:
-        raise ValueError(text)
-    return int(seconds * 10**9)
 
 
 def read_oxts(path: Path) -> dict[int, np.ndarray]:
@@ -117,6 +101,9 @@ def _oxts_rows(path: Path) -> list[list[float]]:
     for line_number, fields in read_fields(path):
         if not rows and fields[0].lower().startswith('lat'):
             continue  # a header
+        # A cut may leave too few numbers, or the start of one.
+        if (len(fields) < 6 or fields[-1][-1] in '+-eE') and is_cut_at(path, line_number):
+            break
         row = numbers(fields, path, line_number)[:6]
         if len(row) < 6 or abs(row[0]) >= 90 or abs(row[1]) > 180:
             raise InputError(

@@ -1,5 +1,6 @@
 """Finds the parts of a recording in a folder."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -104,25 +105,36 @@ def _pair(left: list[Path], right: list[Path]) -> tuple[dict[int, Path], dict[in
     return dict(enumerate(left)), {i: file for i, file in enumerate(partners) if file}
 
 
+def find_stamps(folder: Path) -> Path | None:
+    """Return a folder's file of stamps."""
+    return _existing(folder / 'timestamps.txt', folder / 'times.txt')
+
+
 def find_layout(folder: Path) -> Layout:
     """Tell what kind of folder this is. One without pictures has an empty `left`."""
     calibration = find_calibration(folder)
     oxts = _existing(folder / 'oxts.txt', folder / 'oxts' / 'data')
-    stamps = _existing(folder / 'timestamps.txt', folder / 'times.txt')
+    stamps = find_stamps(folder)
     for left_name, right_name in _PAIRS:
         if files := _pictures(folder / left_name):
             left, right = _pair(files, _pictures(folder / right_name))
             stamps = _existing(folder / left_name / 'timestamps.txt') or stamps
-            kind = 'image folder' if left_name == 'left' else 'KITTI folder'
+            if left_name == 'left':  # plain pictures count in order, whatever their numbers
+                order = list(enumerate(sorted(left)))
+                left, right = (
+                    {i: side[n] for i, n in order if n in side} for side in (left, right)
+                )
+                return Layout('image folder', left, right, calibration, stamps, oxts)
             camera = 0 if left_name.endswith('0') else 2
-            return Layout(kind, left, right, calibration, stamps, oxts, camera)
-    whole = folder.resolve()
-    if whole.parent.name == 'image_02' and (files := _pictures(folder)):  # the tracking benchmark
-        root, name = whole.parent.parent, whole.name
-        left, right = _pair(files, _pictures(root / 'image_03' / name))
-        calibration = _existing(root / 'calib' / f'{name}.txt') or find_calibration(root)
-        oxts = _existing(root / 'oxts' / f'{name}.txt')
-        return Layout('KITTI folder', left, right, calibration, stamps, oxts)
+            return Layout('KITTI folder', left, right, calibration, stamps, oxts, camera)
+    # The tracking benchmark comes as several downloads, which people often join by links.
+    for whole in (Path(os.path.abspath(folder)), folder.resolve()):
+        if whole.parent.name == 'image_02' and (files := _pictures(folder)):
+            root, name = whole.parent.parent, whole.name
+            left, right = _pair(files, _pictures(root / 'image_03' / name))
+            calibration = _existing(root / 'calib' / f'{name}.txt') or find_calibration(root)
+            oxts = _existing(root / 'oxts' / f'{name}.txt')
+            return Layout('KITTI folder', left, right, calibration, stamps, oxts)
     seqinfo = read_seqinfo(folder)
     if (files := _pictures(folder / seqinfo.get('imdir', 'img1'))) or seqinfo:
         numbered = _by_number(files) or dict(enumerate(files))

@@ -4,16 +4,10 @@ from pathlib import Path
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.recordings.calibration_files import find_calibration
 from pedtrack_ros.recordings.folders import FolderRecording
-from pedtrack_ros.recordings.layout import (
-    IMAGE_SUFFIXES,
-    Layout,
-    files_in,
-    find_layout,
-    seqinfo_number,
-)
-from pedtrack_ros.recordings.recording import FPS_LIMITS, Recording
+from pedtrack_ros.recordings.layout import IMAGE_SUFFIXES, Layout, files_in, find_layout
+from pedtrack_ros.recordings.recording import Recording, check_rate
+from pedtrack_ros.recordings.results import VIDEO
 from pedtrack_ros.recordings.rows import read_detections
 from pedtrack_ros.recordings.video import VIDEO_SUFFIXES, VideoRecording
 
@@ -35,8 +29,7 @@ def open_recording(
     rows, which every frame then carries in place of the detector's.
     """
     path = Path(path).expanduser()
-    if fps is not None and not FPS_LIMITS[0] <= fps <= FPS_LIMITS[1]:
-        raise InputError(f'fps must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}, not {fps:g}')
+    check_rate(fps, 'fps')
     try:
         if not path.exists():
             raise InputError(f'{path}: no such file or folder')
@@ -79,16 +72,26 @@ def _open_folder(
 ) -> Recording:
     layout = find_layout(path)
     videos = files_in(path, VIDEO_SUFFIXES)
-    if len(videos) == 1 and (not layout.left or len(layout.left) == 1):  # at most a preview
-        fps = fps or seqinfo_number(path, 'frameRate', FPS_LIMITS)
-        return VideoRecording(videos[0], config, calib or find_calibration(path), fps)
+    videos = [video for video in videos if video.name != VIDEO] or videos  # an earlier result
+    if len(videos) == 1 and len(layout.left) <= 1:  # at most a preview
+        return VideoRecording(videos[0], config, calib, fps, path)
     if not layout.left:
         if videos:
             raise InputError(f'{path}: give one of its videos: {", ".join(v.name for v in videos)}')
         if (path / 'metadata.yaml').exists():
             raise InputError(f"{path}: the bag's .mcap or .db3 files are missing")
         if not (calib or layout.calibration or layout.kind == 'MOT folder'):
-            raise InputError(f'{path}: not {_KINDS}')
+            raise InputError(f'{path}: not {_KINDS}{_look_inside(path)}')
         if not has_detections:
-            raise InputError(f'{path}: holds no images; give --detections to track without them')
+            raise InputError(
+                f'{path}: holds no images, so it can only be run with --detections'
+                + _look_inside(path)
+            )
     return FolderRecording(path, config, layout, calib, fps)
+
+
+def _look_inside(path: Path) -> str:
+    """Return a hint for someone who gave a whole data set, or a day of KITTI's drives."""
+    names = sorted(inner.name for inner in path.glob('[!.]*') if inner.is_dir())
+    listed = ', '.join(names[:4]) + (', ...' if len(names) > 4 else '')
+    return f'; if the recording is in one of its folders ({listed}), give that' if names else ''

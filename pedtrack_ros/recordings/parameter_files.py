@@ -6,8 +6,10 @@ from typing import Any
 
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.recordings.text import read_yaml
+from pedtrack_ros.settings import PARAMETERS
 
 _ROS_KEY = 'ros__parameters'
+_SECTIONS = {key.partition('.')[0] for key in PARAMETERS if '.' in key}
 _OF_EVERY_NODE = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
 
 
@@ -48,7 +50,9 @@ def read_parameter_file(path: str | Path) -> dict[str, Any]:
     return {
         key: value
         for _, _, key, value in entries
-        if not key.startswith(_OF_EVERY_NODE) and not key.endswith(_ROS_KEY)
+        if not key.startswith(_OF_EVERY_NODE)
+        and not key.endswith(_ROS_KEY)
+        and not (key in _SECTIONS and value is None)  # all its entries are commented out
     }
 
 

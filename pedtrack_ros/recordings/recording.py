@@ -15,6 +15,7 @@ from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.core.tables import DETECTION
+from pedtrack_ros.recordings import kitti
 from pedtrack_ros.recordings.calibration_files import Calibration
 
 log = logging.getLogger(__name__)
@@ -73,6 +74,18 @@ class Recording(ABC):
             self._warnings[kind] = str(cause)
             log.warning('%s (counted under %s from now on)', cause, kind)
 
+    def _camera_by_file(self, size: tuple[int, int], stereo: bool, name: str) -> Camera:
+        """Return the camera as `_camera` does, by the calibration file if there is one."""
+        if self.calibration is None:
+            return self._camera(None, None, size, name)
+        try:
+            if not self.calibration.left.width:  # a later size is then a resizing
+                self.calibration = kitti.with_size(self.calibration, size)
+            right = self.calibration.right if stereo else None
+            return self._camera(self.calibration.left, right, size, name)
+        except InputError as error:
+            raise InputError(f'{self.calibration.path}: {error}') from None
+
     def _camera(
         self, left: CameraInfo | None, right: CameraInfo | None, size: tuple[int, int], name: str
     ) -> Camera:
@@ -89,6 +102,12 @@ class Recording(ABC):
                 else Camera.assumed(*size, self.config.camera.hfov)
             }
         return self._cameras[key]
+
+
+def check_rate(fps: float | None, name: str) -> None:
+    """Refuse a frame rate, given under that name, that is beyond the limits."""
+    if fps is not None and not FPS_LIMITS[0] <= fps <= FPS_LIMITS[1]:
+        raise InputError(f'{name} must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}, not {fps:g}')
 
 
 def size_of(image: np.ndarray) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from pedtrack_ros.core.tables import BOX, TRACK
 VERSION = 1
 TABLES = ('tracks.csv', 'mot.txt', 'kitti.txt', 'contours.jsonl')
 SUMMARY, VIDEO = 'summary.json', 'tracks.mp4'
+FILES = (*TABLES, SUMMARY, VIDEO)
 
 KITTI_WIDTH_LENGTH_M = (0.7, 0.8)  # nominal: the rows need a footprint, and none is measured
 _SUMMARY_RESERVE = 4096  # bytes, taken at the start so that a full disk still leaves a summary
@@ -35,6 +36,18 @@ def _format_of(column: str) -> str:
 _CSV_ROW = ','.join(map(_format_of, _COLUMNS)) + '\n'
 
 
+def earlier_results(folder: Path, force: bool) -> list[Path]:
+    """Return the result files that a folder holds, or refuse it if they may not be replaced."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f'{folder} is a file; --out needs a folder')
+    earlier = [folder / name for name in FILES if (folder / name).exists()]
+    if earlier and not force:
+        raise InputError(
+            f'{folder} already holds {earlier[0].name}; give another --out, or --force'
+        )
+    return earlier
+
+
 class ResultWriter:
     """Writes tracks, frame by frame, into a folder.
 
@@ -49,16 +62,9 @@ class ResultWriter:
         self._ids: set[int] = set()
         self._offset_m = np.zeros(3) if kitti_offset_m is None else kitti_offset_m
         try:
-            if self.folder.exists() and not self.folder.is_dir():
-                raise InputError(f'{self.folder} is a file; --out needs a folder')
-            earlier = [name for name in (*TABLES, SUMMARY, VIDEO) if (self.folder / name).exists()]
-            if earlier and not force:
-                raise InputError(
-                    f'{self.folder} already holds {earlier[0]}; give another --out, or --force'
-                )
+            for path in earlier_results(self.folder, force):
+                path.unlink()
             self.folder.mkdir(parents=True, exist_ok=True)
-            for name in earlier:
-                (self.folder / name).unlink()
             self._write_summary({'complete': False}, 'w', _SUMMARY_RESERVE)
             self._files = [(self.folder / name).open('wb', buffering=0) for name in TABLES]
         except OSError as error:

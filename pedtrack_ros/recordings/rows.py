@@ -52,7 +52,10 @@ _Lines = list[tuple[int, list[str]]]
 
 def read_mot_rows(path: str | Path) -> np.ndarray:
     """Return every row of a MOT file as a MOT_ROW table, in order of frame."""
-    return _mot_table(path, *_read(path))
+    header, lines = _read(path)
+    if _are_kitti(lines):
+        raise InputError(f'{path}: holds KITTI rows, where MOT rows are needed')
+    return _mot_table(path, header, lines)
 
 
 def read_kitti_rows(path: str | Path) -> np.ndarray:
@@ -65,11 +68,12 @@ def read_rows(path: str | Path) -> np.ndarray:
     return _either_table(path, *_read(path))
 
 
+def _are_kitti(lines: _Lines) -> bool:
+    return bool(lines) and len(lines[0][1]) > 10 and not _is_number(lines[0][1][2])
+
+
 def _either_table(path: str | Path, header: list[str], lines: _Lines) -> np.ndarray:
-    first = lines[0][1] if lines else []
-    if len(first) > 10 and not _is_number(first[2]):
-        return _kitti_table(path, lines)
-    return _mot_table(path, header, lines)
+    return _kitti_table(path, lines) if _are_kitti(lines) else _mot_table(path, header, lines)
 
 
 def read_detections(path: str | Path, kitti_offset_m: np.ndarray) -> dict[int, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import Any
 import yaml
 
 from pedtrack_ros.core.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, 'utf-32'),
@@ -54,6 +57,15 @@ def read_fields(path: str | Path) -> Iterator[tuple[int, list[str]]]:
             fields.pop()
         if fields:
             yield line_number, fields
+
+
+def is_cut_at(path: Path, line_number: int) -> bool:
+    """Tell whether a bad line is one of numbers that the file ends within, and if so, warn."""
+    lines = read_text(path).split('\n')
+    cut = line_number == len(lines) and bool(re.fullmatch(r'[-+\d][-+.,;:/\d\sTeE]*', lines[-1]))
+    if cut:
+        log.warning('%s is cut off in line %d; using the lines before it', path, line_number)
+    return cut
 
 
 def _split(line: str) -> list[str]:

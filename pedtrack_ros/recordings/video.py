@@ -1,7 +1,6 @@
 """A video file as a single camera."""
 
 import itertools
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,21 +9,38 @@ import cv2
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
-from pedtrack_ros.recordings.calibration_files import read_calibration
-from pedtrack_ros.recordings.recording import FPS_LIMITS, USUAL_FPS, Recording, size_of
-
-log = logging.getLogger(__name__)
+from pedtrack_ros.recordings.calibration_files import find_calibration, read_calibration
+from pedtrack_ros.recordings.clock import Clock
+from pedtrack_ros.recordings.layout import find_stamps
+from pedtrack_ros.recordings.recording import FPS_LIMITS, Recording, size_of
 
 VIDEO_SUFFIXES = (
     *('.avi', '.mp4', '.m4v', '.mov', '.mkv', '.webm', '.mpg', '.mpeg', '.wmv', '.flv', '.ogv'),
     *('.ts', '.mts', '.3gp', '.h264', '.h265', '.mjpg', '.mjpeg', '.y4m', '.gif'),
 )
+MAX_BAD_RUN = 300  # reads that fail in a row: OpenCV does not tell a damaged frame from the end
+
+
+def name_for_opencv(path: Path) -> str:
+    """Return an absolute path, which FFmpeg cannot mistake for a URL or a pipeline."""
+    name = str(path.resolve())
+    if any('\ud800' <= letter <= '\udfff' for letter in name):  # OpenCV would crash
+        raise InputError(f"{name}: a video's path must be valid UTF-8; rename it")
+    return name
 
 
 class VideoRecording(Recording):
-    """Frames of a video, stamped by its frame rate."""
+    """Frames of a video. With a `folder`, the calibration, stamps and seqinfo.ini there count."""
 
-    def __init__(self, path: Path, config: Config, calib: Path | None, fps: float | None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        config: Config,
+        calib: Path | None,
+        fps: float | None,
+        folder: Path | None = None,
+    ) -> None:
+        calib = calib or (folder and find_calibration(folder))
         super().__init__(path, config, read_calibration(calib) if calib else None)
         if config.input.mode not in ('auto', 'mono'):
             raise InputError(
@@ -34,16 +50,15 @@ class VideoRecording(Recording):
         self._length = max(int(capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0)
         stated = capture.get(cv2.CAP_PROP_FPS)
         capture.release()
-        if not fps and not FPS_LIMITS[0] <= stated <= FPS_LIMITS[1]:
-            log.warning('%s has no frame rate; assuming %g Hz. Give --fps', path, USUAL_FPS)
-            stated = USUAL_FPS
-        self.fps = fps or stated
-        origin = 'as given' if fps else "from the video's header"
-        self.facts = {'kind': 'video', 'rate': f'{self.fps:.4g} Hz, {origin}', 'odometry': 'none'}
+        valid = FPS_LIMITS[0] <= stated <= FPS_LIMITS[1]
+        own_rate = (stated, "from the video's header") if valid else None
+        self._clock = Clock(folder or path, fps, folder and find_stamps(folder), own_rate)
+        self._clock.warn_if_short(self._length)
+        self.fps = self._clock.fps
+        self.facts = {'kind': 'video', 'rate': self._clock.description, 'odometry': 'none'}
 
     def _open(self) -> cv2.VideoCapture:
-        # An absolute path cannot be mistaken for a URL or a pipeline.
-        name = str(self.path.resolve())
+        name = name_for_opencv(self.path)
         capture = cv2.VideoCapture()
         if hasattr(cv2, 'CAP_PROP_N_THREADS'):  # from OpenCV 4.7
             capture.open(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, self.config.threads])
@@ -55,16 +70,19 @@ class VideoRecording(Recording):
         return self._length
 
     def _frames(self) -> Iterator[Frame]:
-        info = self.calibration.left if self.calibration else None
-        capture = self._open()
+        capture, read = self._open(), 0
         try:
             for index in itertools.count():
                 found, image = capture.read()
-                if not found:
+                if found:
+                    for lost in range(read, index):
+                        self._skip('bad_images', f'{self.path}: frame {lost} is damaged')
+                    read = index + 1
+                    camera = self._camera_by_file(size_of(image), False, self.path.name)
+                    yield Frame(index, self._clock.stamp_ns(index), camera, image)
+                elif index >= min(read + MAX_BAD_RUN, self._length):
                     break
-                camera = self._camera(info, None, size_of(image), self.path.name)
-                yield Frame(index, round(index * 1e9 / self.fps), camera, image)
         finally:
             capture.release()
-        if index < self._length - 1:  # some containers only estimate their length
-            self._skip('cut_files', f'{self.path} ends after {index} of {self._length} frames')
+        if read < self._length - 1:  # some containers only estimate their length
+            self._skip('cut_files', f'{self.path} ends after {read} of {self._length} frames')

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from pedtrack_ros.cli.main import COMMANDS, TRAINING, main
+from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import open_recording
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -114,6 +115,30 @@ def test_an_interrupted_run_leaves_valid_files(walk, tmp_path, stop):
     assert not summary['complete'] and 0 < summary['frames'] < 19_999
     contours = [json.loads(line) for line in (out / 'contours.jsonl').read_text().splitlines()]
     assert len(contours) == (out / 'mot.txt').read_text().count('\n')
+
+
+def test_force_replaces_no_input_and_nothing_until_tracking_starts(walk, capsys, monkeypatch):
+    out = walk.parent / 'out'
+    assert pedtrack('run', walk, '--out', out, '--detections', walk / 'det.txt', '--video') == 0
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    for inputs in ([out / 'tracks.mp4'], [walk, '--detections', out / 'mot.txt']):
+        assert pedtrack('run', *inputs, '--out', out, '--force') == 2
+        assert 'is an input' in capsys.readouterr().err
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Pipeline, 'warm_up', interrupt)
+    assert pedtrack('run', walk, '--out', out, '--force') == 130
+    assert {path: path.read_bytes() for path in out.iterdir()} == before
+
+
+@pytest.mark.parametrize('model', ['fusion', 'prior', 'shape', 'texture', 'cascade'])
+@pytest.mark.parametrize('out', ['img1', 'det.txt/model.npz'])
+def test_training_refuses_an_impossible_output_before_it_starts(walk, capsys, model, out):
+    assert pedtrack('train', model, walk, '--out', walk / out, '--force') == 2
+    error = capsys.readouterr().err
+    assert f'{walk / out}: ' in error and 'a folder' in error
 
 
 def test_info_names_what_is_wrong(walk, capsys):

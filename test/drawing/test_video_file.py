@@ -1,3 +1,5 @@
+import resource
+
 import cv2
 import numpy as np
 import pytest
@@ -27,3 +29,24 @@ def test_a_missing_folder_or_a_bad_rate_is_refused(tmp_path):
         VideoFile(tmp_path / 'absent' / 'a.mp4', 10).write(np.zeros((32, 32, 3), np.uint8))
     with pytest.raises(InputError, match='frame rate'):
         VideoFile(tmp_path / 'a.mp4', float('nan'))
+
+
+def test_a_folder_named_by_the_time_is_not_taken_for_a_url(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / 'run-10:30').mkdir()
+    video = VideoFile('run-10:30/a.mp4', 10)
+    video.write(np.zeros((32, 32, 3), np.uint8))
+    video.close()
+    assert cv2.VideoCapture(str(tmp_path / 'run-10:30/a.mp4')).read()[0]
+
+
+def test_a_full_disk_is_reported_and_leaves_no_broken_video(tmp_path):
+    video, limits = VideoFile(tmp_path / 'a.mp4', 10), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
+    try:
+        video.write(np.random.default_rng(0).integers(0, 256, (240, 320, 3), np.uint8))
+        with pytest.raises(InputError, match='disk full'):
+            video.close()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())

@@ -17,7 +17,7 @@ def kitti(*rows):
 
 def scores(tmp_path, labels, tracks):
     pytest.importorskip('trackeval')
-    paths = [tmp_path / name for name in ('labels.txt', 'tracks.txt', 'scores.json')]
+    paths = [tmp_path / name for name in ('labels.txt', 'tracks.txt', 'new/scores.json')]
     paths[0].write_text('\n'.join(labels))
     paths[1].write_text('\n'.join(tracks))
     assert main(['eval', str(paths[1]), '--labels', str(tmp_path), '--json', str(paths[2])]) == 0
@@ -44,6 +44,13 @@ def test_a_track_in_a_kitti_dontcare_region_is_not_false(tmp_path):
     assert (result['all']['false'], result['munder']['detection_rate']) == (1, 100)
 
 
+def test_rates_over_nobody_are_said_to_mean_nothing(tmp_path, capsys):
+    for range_m, said in ((15, False), (40, True)):
+        rows = [f'0 1 Pedestrian 0 0 0 10 10 40 90 1.7 0.6 0.6 0 1.6 {range_m} 0']
+        scores(tmp_path, rows, rows)
+        assert ('No pedestrian is labelled' in capsys.readouterr().out) == said
+
+
 def test_munders_rates_count_the_area_the_tolerances_and_the_classes():
     frames = range(10)
     labels = kitti(
@@ -68,7 +75,12 @@ def test_missing_labels_get_one_clear_line(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ('row', 'cause'), [('1,-1,10,10,20,50,1', 'negative ids'), ('1,1,nan,10,20,50,1', 'not finite')]
+    ('row', 'cause'),
+    [
+        ('1,-1,10,10,20,50,1', 'negative ids'),
+        ('1,1,nan,10,20,50,1', 'not finite'),
+        ('0 1 Pedestrian' + ' 1' * 14, 'holds KITTI rows'),
+    ],
 )
 def test_rows_that_are_not_tracks_get_one_clear_line(tmp_path, capsys, row, cause):
     pytest.importorskip('trackeval')

@@ -57,14 +57,35 @@ def drive_bag(drive, tmp_path_factory):
     return path
 
 
+class Messages(list):
+    """Entries of [topic, time of receipt, message]."""
+
+    def on(self, *topics):
+        return Messages(entry for entry in self if entry[0] in topics)
+
+    def without(self, *topics):
+        return Messages(entry for entry in self if entry[0] not in topics)
+
+    def renamed(self, old, new):
+        return Messages([t.replace(old, new, 1), ns, copy.deepcopy(msg)] for t, ns, msg in self)
+
+    def shift(self, stamp_ms=0, receipt_ms=0):
+        for entry in self:
+            entry[1] += receipt_ms * 10**6
+            for msg in getattr(entry[2], 'transforms', [entry[2]]):
+                stamp = msg.header.stamp
+                stamp_ns = stamp.sec * 10**9 + stamp.nanosec + stamp_ms * 10**6
+                stamp.sec, stamp.nanosec = divmod(stamp_ns, 10**9)
+
+
 @pytest.fixture
 def messages(drive_bag, store):
-    """The drive as [topic, time of receipt, message], for a test to spoil."""
+    """The drive's messages, for a test to spoil."""
     with rosbag2.Reader(drive_bag) as reader:
-        return [
+        return Messages(
             [source.topic, time, copy.deepcopy(store.deserialize_cdr(data, source.msgtype))]
             for source, time, data in reader.messages()
-        ]
+        )
 
 
 @pytest.fixture

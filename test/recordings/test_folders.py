@@ -18,6 +18,7 @@ CALIB = (
     f'P2: {P2}\nP3: {P3}\nR0_rect: {EYE}\n'
     'Tr_velo_to_cam: 0 -1 0 0 0 0 -1 0 1 0 0 0\nTr_imu_to_velo: 1 0 0 -1 0 1 0 0 0 0 1 -0.7\n'
 )
+SIDES = ('left', 'right')
 STAMPS = [f'2023-11-14 22:13:20.{i}00000000' for i in range(8)]
 # Due north, 1e-5 degrees or 1.113 m a frame.
 OXTS = [f'{49 + i * 1e-5:.6f} 8.4 110 0 0 {np.pi / 2}' + ' 0' * 24 for i in range(8)]
@@ -67,6 +68,10 @@ def test_the_tracking_benchmarks_layout_and_names_give_the_same(
     save(root / 'oxts/0004.txt', OXTS)
     expected = [replace(f, stamp_ns=f.index * 10**8) for f in open_recording(folder)]
     assert_same(open_recording(root / 'image_02/0004'), expected)
+    (root / 'image_02').symlink_to((root / 'image_02').rename(tmp_path / 'download'))
+    assert_same(open_recording(root / 'image_02/0004'), expected)
+    with pytest.raises(InputError, match=r'one of its folders \(0004\)'):
+        open_recording(root / 'image_02')
 
 
 def test_a_raw_drive_with_missing_images_is_matched_by_file_number(
@@ -82,7 +87,10 @@ def test_a_raw_drive_with_missing_images_is_matched_by_file_number(
     save(day / 'calib_cam_to_cam.txt', [*lines, f'P_rect_02: {P2}', f'P_rect_03: {P3}'])
     save(day / 'calib_velo_to_cam.txt', [f'R: {TO_OPTICAL}', 'T: 0 0 0'])
     save(day / 'calib_imu_to_velo.txt', [f'R: {EYE}', 'T: -1 0 -0.7'])
-    assert_same(open_recording(raw), [f for f in open_recording(folder) if f.index in kept])
+    expected = [f for f in open_recording(folder) if f.index in kept]
+    assert_same(open_recording(raw), expected)
+    raw.symlink_to(raw.rename(tmp_path / 'on another disk'))
+    assert_same(open_recording(raw), expected)
 
 
 def test_ros_yaml_gives_the_same_camera(folder, drive, tmp_path):
@@ -132,6 +140,27 @@ def test_what_a_power_loss_leaves_is_used_and_the_rest_counted(folder, drive, ca
     assert '000002.png: the PNG is cut off' in caplog.text and '000003' not in caplog.text
 
 
+@pytest.mark.parametrize('name', ['timestamps.txt', 'oxts.txt'])
+def test_a_line_that_the_file_ends_within_is_left_out_but_a_bad_one_refused(folder, name, caplog):
+    lines = (folder / name).read_text().splitlines()
+    save(folder / name, [*lines[:7], lines[7][:14]])
+    assert len(list(open_recording(folder))) == 8 and 'cut off in line 8' in caplog.text
+    for bad in ([*lines[:7], lines[7][:14], ''], [*lines[:7], 'words'], ['words']):
+        save(folder / name, bad)
+        with pytest.raises(InputError, match=f'{name}, line'):
+            open_recording(folder)
+
+
+def test_plain_pairs_count_in_order_whatever_their_numbers(drive, tmp_path):
+    save_pairs([replace(f, index=500 + 5 * f.index) for f in drive], *(tmp_path / s for s in SIDES))
+    (tmp_path / 'right/000505.png').unlink()
+    save(tmp_path / 'calib.txt', CALIB)
+    save(tmp_path / 'timestamps.txt', STAMPS)
+    frames = list(open_recording(tmp_path))
+    assert [(f.index, f.stamp_ns) for f in frames] == [(f.index, f.stamp_ns) for f in drive]
+    assert frames[1].right is None and (frames[2].right == drive[2].right).all()
+
+
 def test_a_change_of_resolution_scales_the_camera(folder, drive):
     for side in ('image_02', 'image_03'):
         save(folder / side / '000007.png', drive[7].left[::2, ::2])
@@ -170,31 +199,12 @@ def test_detections_are_used_only_when_asked_for_and_need_no_images(folder):
     assert frames[3].left is None and frames[3].detections['x'] == pytest.approx(1.05)
 
 
-@pytest.fixture
-def video(tmp_path, drive):
-    writer = cv2.VideoWriter(
-        str(tmp_path / 'video.avi'), cv2.VideoWriter.fourcc(*'MJPG'), 20, (96, 64)
-    )
-    for frame in drive:
-        writer.write(frame.left)
-    writer.release()
-    return tmp_path / 'video.avi'
-
-
-def test_the_rate_comes_from_the_option_then_stamps_then_seqinfo_then_the_header(video, folder):
-    assert open_recording(video.parent).fps == 20
-    for path in (video.parent, folder):
-        save(path / 'seqinfo.INI', '[Sequence]\nframeRate=25\n')
-    assert open_recording(video.parent).fps == 25
-    assert open_recording(folder).fps == 10
+def test_the_rate_comes_from_the_option_then_stamps_then_seqinfo(folder):
+    save(folder / 'seqinfo.INI', '[Sequence]\nframeRate=25\n')
     assert set(np.diff([f.stamp_ns for f in open_recording(folder, fps=4)])) == {250_000_000}
-
-
-def test_a_cut_video_is_read_as_far_as_it_goes(video, drive, caplog):
-    video.write_bytes(video.read_bytes()[: video.stat().st_size * 2 // 3])
-    frames = list(open_recording(video))
-    assert 3 <= len(frames) < 8 and f'after {len(frames)} of 8 frames' in caplog.text
-    assert np.abs(frames[2].left.astype(int) - drive[2].left).mean() < 12
+    assert open_recording(folder).fps == 10
+    (folder / 'timestamps.txt').unlink()
+    assert open_recording(folder).fps == 25
 
 
 def test_real_3d_rows_project_onto_their_own_boxes(data):

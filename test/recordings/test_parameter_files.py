@@ -9,6 +9,7 @@ from pedtrack_ros.recordings.parameter_files import preset_folder, read_paramete
     [
         'seed: 3\ntracker.particles: 64',
         'seed: 3\ntracker:\n  particles: 64',
+        'seed: 3\ntracker.particles: 64\ndetector:\n  # kind: cascade',
         '/**:\n  ros__parameters:\n    use_sim_time: true\n'
         '    seed: 3\n    tracker: {particles: 64}',
         'robot:\n  tracker_node:\n    ros__parameters: {tracker.particles: 64}\n'
