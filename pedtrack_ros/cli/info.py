@@ -12,6 +12,7 @@ from pedtrack_ros.cli import options
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings import Recording
+from pedtrack_ros.recordings.poses import configured_mounting
 
 BLIND_SPREAD = 2.0  # grey levels of standard deviation: no more than a sensor's noise
 MAX_WARNINGS = 1_000
@@ -81,7 +82,7 @@ def _survey(recording: Recording, config: Config) -> tuple[dict[str, str], list[
     facts = {
         'frames': f'{count}, over {(previous.stamp_ns - first.stamp_ns) / 1e9:.1f} s',
         'camera': '\n'.join(cameras),
-        'mounting': _describe_mounting(first.base_from_camera),
+        'mounting': _describe_mounting(first.base_from_camera, config),
         'range': ranging,
         'ego-motion': motion,
     }
@@ -119,7 +120,9 @@ def _describe_camera(frame: Frame) -> str:
     return ', '.join(parts)
 
 
-def _describe_mounting(base_from_camera: np.ndarray | None) -> str:
+def _describe_mounting(base_from_camera: np.ndarray | None, config: Config) -> str:
+    if base_from_camera is None:
+        base_from_camera = configured_mounting(config)
     if base_from_camera is None:
         return 'not given'
     x, y, z = base_from_camera[:3, 3]

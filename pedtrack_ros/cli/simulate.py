@@ -60,6 +60,9 @@ def _write_drive(folder: Path, args: argparse.Namespace) -> str:
     from pedtrack_ros.simulation.scenarios import SCENARIOS
     from pedtrack_ros.simulation.scene import simulate
 
+    for name in ('metadata.yaml', 'gt/gt.txt'):  # a real recording has these too
+        if (folder / name).exists() and not (folder / 'truth.csv').exists():
+            raise InputError(f'{folder / name} is not from a simulation; choose another folder')
     scene = simulate(args.scenario, args.seed, args.size, args.fps, args.frames)
     people = []
 

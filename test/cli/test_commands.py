@@ -146,18 +146,27 @@ def test_info_names_what_is_wrong(walk, capsys):
     images[2].write_bytes(images[1].read_bytes())
     images[4].write_bytes(images[4].read_bytes()[:99])
     cv2.imwrite(str(images[6]), np.zeros((120, 160, 3), np.uint8))
-    assert pedtrack('info', walk) == 0
+    assert pedtrack('info', walk, '--set', 'camera.z=1.5') == 0
     said = capsys.readouterr().out
     for part in (
         'MOT folder',
         '20 Hz, from seqinfo.ini',
         '160x120',
+        'z 1.50 m',
         '000005.png: the PNG is cut off',
         'frozen images: 1',
         'blank images: 1',
         'no calibration',
     ):
         assert part in said
+
+
+def test_a_simulation_never_replaces_real_labels(walk, capsys):
+    (walk / 'gt').mkdir()
+    (walk / 'gt/gt.txt').write_text('real')
+    assert pedtrack('simulate', walk, '--frames', 1, '--force') == 2
+    assert 'not from a simulation' in capsys.readouterr().err
+    assert (walk / 'gt/gt.txt').read_text() == 'real'
 
 
 def test_convert_makes_a_bag_of_the_same_frames_and_replaces_only_a_bag(walk, tmp_path):
