@@ -4,6 +4,7 @@ import numpy as np
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import corners
+from pedtrack_ros.core.frame_check import check_frame
 from pedtrack_ros.core.records import Depth, Frame, Tracks
 from pedtrack_ros.detection.stage import Detector
 from pedtrack_ros.features import EdgeFeatures
@@ -29,6 +30,7 @@ class Pipeline:
 
     def process(self, frame: Frame) -> Tracks:
         """Return the people in the next frame."""
+        check_frame(frame)
         self.frame = frame = self.rectifier.process(frame)
         depth = self.stereo.process(frame)
         first_from_camera = self._visual_pose(frame, depth)

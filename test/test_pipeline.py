@@ -10,6 +10,7 @@ import pytest
 
 from pedtrack_ros.core.boxes import corners, iou
 from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.core.tables import detections_from_boxes
 from pedtrack_ros.evaluation import kinematics
@@ -134,6 +135,33 @@ def test_stepping_into_the_road_warns_in_time_and_the_pavement_does_not():
     results = track(map(scene.frame, range(len(scene))))
     assert sum(len(result.table) for result in results) > 35
     assert not any(result.warning for result in results)
+
+
+@pytest.mark.parametrize(
+    ('change', 'cause'),
+    [
+        ({'left': np.zeros((48, 64), np.float32)}, 'left is float32'),
+        ({'left': np.zeros((48, 64, 1), np.uint8)}, r'left is uint8 \(48, 64, 1\)'),
+        ({'left': np.zeros((96, 128), np.uint8)}, '128x96.*64x48'),
+        ({'right': 'right.png'}, 'right is a str'),
+        ({'depth_m': np.full((48, 64), 5000, np.uint16)}, 'metres'),
+        ({'camera': Camera(64, 48, 0.0, 50.0, 32.0, 24.0)}, 'fx'),
+        ({'fixed_from_camera': np.eye(3, 4)}, r'fixed_from_camera is float64 \(3, 4\)'),
+        ({'base_from_camera': np.full((4, 4), np.nan)}, 'base_from_camera is not a finite'),
+    ],
+)
+def test_a_wrongly_filled_frame_is_refused_and_the_next_one_is_tracked(change, cause):
+    pipeline = Pipeline()
+    frame = Frame(0, 0, Camera.assumed(64, 48, 60), np.zeros((48, 64), np.uint8))
+    with pytest.raises(InputError, match=cause):
+        pipeline.process(replace(frame, **change))
+    assert len(pipeline.process(frame).table) == 0
+
+
+def test_kernels_run_and_warn_where_no_cache_can_be_written():
+    script = 'from pedtrack_ros.core.jit import kernel; print(kernel(lambda x: x + 1)(41))'
+    result = subprocess.run([sys.executable, '-c', script], capture_output=True, text=True)
+    assert result.stdout == '42\n' and 'NUMBA_CACHE_DIR' in result.stderr
 
 
 def test_nothing_is_compiled_after_the_warm_up(sample_bag):

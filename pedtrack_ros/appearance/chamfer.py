@@ -39,7 +39,7 @@ def chamfer_distances(
         raise ValueError(f'{coefficients.shape} coefficients for {len(placements)} placements')
     return outline_distances(
         model.outlines(cluster, coefficients),
-        np.require(placements, float, 'CW'),
+        np.array(placements, float, order='C'),
         read_only(edges.distance),
         float(edges.step),
         as_boxes(occluders),

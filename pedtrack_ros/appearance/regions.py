@@ -41,7 +41,7 @@ def region_evidence(
     if depth is not None:
         to_map = _pixel_from_cell(placement, stretch, depth.step)
         seen = _seen(to_map, depth.disparity.shape[:2], occluders / depth.step)
-        disparity = _nearest(np.require(depth.disparity, np.float32, 'CW'), to_map, seen)
+        disparity = _nearest(np.require(depth.disparity, np.float32, ['C', 'W']), to_map, seen)
         focal_baseline = float(depth.focal_baseline)
         _add_depth(disparity, expected, focal_baseline, _ON_DEPTH, _OFF_DEPTH, evidence)
     if image is not None:

@@ -1,6 +1,8 @@
 """How every hot loop is compiled."""
 
+import logging
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,5 +16,16 @@ _FAST = {'nsz'}
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba, cached on disk. Division is unchecked, so that loops vectorise."""
-    jit = numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model='numpy')
-    return cast(_Function, jit(function))
+    jit = partial(numba.njit, function, nogil=True, fastmath=_FAST, error_model='numpy')
+    try:
+        return cast(_Function, jit(cache=True))
+    except RuntimeError:  # neither the package nor the home folder can be written to
+        _warn_once()
+        return cast(_Function, jit())
+
+
+@cache
+def _warn_once() -> None:
+    logging.getLogger(__name__).warning(
+        'kernels compile anew at every start: set NUMBA_CACHE_DIR to a writable folder that lasts'
+    )

@@ -11,7 +11,7 @@ from pedtrack_ros.core.boxes import corners, intersections
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.core.records import Depth
-from pedtrack_ros.stereo.ranging import TORSO, measure_range, warm_up
+from pedtrack_ros.stereo.ranging import TORSO, least_range, measure_range, warm_up
 
 __all__ = ['locate', 'warm_up']
 
@@ -110,7 +110,7 @@ def _locate_row(
             trust = _trust(body, measured_m, measured_sigma_m, depth.ground)
             trust **= min(1.0, 2 * support)
         # Where a person would be a giant, we measured what is behind them: keep them near.
-        giant = body.height * (measured_m - 2 * measured[1]) > _TALLEST_M + _DOUBT_M
+        giant = body.height * least_range(*measured[:2]) > _TALLEST_M + _DOUBT_M
         if not giant and (support > _CHANCE_SUPPORT or not unmeasurable):
             source, range_m, sigma_m = tables.FROM_DEPTH, measured_m, measured_sigma_m
             ground = depth.ground

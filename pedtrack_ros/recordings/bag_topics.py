@@ -1,5 +1,6 @@
 """Finds a camera's topics in a bag, by their types and names."""
 
+import logging
 import re
 from dataclasses import dataclass
 from posixpath import dirname
@@ -15,6 +16,8 @@ from pedtrack_ros.recordings.bag_files import (
     TRANSFORMS,
     BagFiles,
 )
+
+_log = logging.getLogger(__name__)
 
 _SIDES = (
     ('left', 'right'),
@@ -154,7 +157,9 @@ def _info_for(image: str, infos: list[str]) -> str:
 
 def _odometry(bag: BagFiles, name: str, frames: tuple[str, str]) -> str:
     topics = _of_kind(bag, ODOMETRY)
-    if name:
+    if name and not topics:  # camera presets name one, which need not have been recorded
+        _log.warning('the bag has no odometry, so input.odom=%s is not used', name)
+    elif name:
         return _named(name, 'odom', topics)
     topics = [topic for topic in topics if '/pedtrack/' not in topic]
     wanted = tuple(frame.lstrip('/') for frame in frames)

@@ -54,6 +54,11 @@ def measure_range(
     return surface_m + BODY_RADIUS_M, sigma_m, support
 
 
+def least_range(range_m: float, sigma_m: float) -> float:
+    """Return the range two sigmas nearer. Stereo's errors are even in disparity, not in range."""
+    return range_m / (1 + 2 * sigma_m / range_m)
+
+
 def warm_up() -> None:
     """Load the kernels of `measure_range`."""
     measure_range(Depth(np.ones((8, 8), np.float32), 1, 1.0, 2.0), (0, 0, 8, 8), np.empty((0, 4)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from pedtrack_ros.core.camera import Camera, Lens
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.frame_check import check_calibrated_size
 from pedtrack_ros.core.records import Frame
 
 _COEFFICIENTS = {'plumb_bob': 5, 'rational_polynomial': 8, 'equidistant': 4}
@@ -34,11 +35,7 @@ class Rectifier:
 
 
 def _rectify_image(image: np.ndarray, lens: Lens, camera: Camera) -> np.ndarray:
-    if image.shape[:2] != (camera.height, camera.width):
-        raise InputError(
-            f'a raw image is {image.shape[1]}x{image.shape[0]}, but its calibration is for '
-            f'{camera.width}x{camera.height}: resize the images and calibration together'
-        )
+    check_calibrated_size('raw', image, camera)
     u, v = _maps(lens, camera.width, camera.height)
     return cv2.remap(image, u, v, cv2.INTER_LINEAR)
 

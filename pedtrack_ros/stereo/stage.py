@@ -1,11 +1,14 @@
 """The stereo stage."""
 
+import logging
+
 import cv2
 import numpy as np
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.frame_check import check_calibrated_size
 from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.core.records import INVALID_DISPARITY, Depth, Frame
 from pedtrack_ros.features.shrink import shrink, step_to_fit
@@ -18,6 +21,9 @@ _DEPTH_IMAGE_NEAREST_M = 0.2
 _MAX_BASELINE_M = 10.0  # more can only be millimetres
 # Share of pixels matched nearer than infinity. Real pairs give 0.4 or more, swapped ones 0.05.
 _FEW_MATCHES = 0.15
+_BLANK_STD = 2.0  # grey levels; two covered cameras may well agree
+
+_log = logging.getLogger(__name__)
 
 
 class StereoDepth:
@@ -25,6 +31,7 @@ class StereoDepth:
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        self._warned_of_copies = False
 
     def warm_up(self) -> None:
         """Load the kernels, so that the first frame is not late."""
@@ -38,7 +45,8 @@ class StereoDepth:
         camera, mode = frame.camera, self.config.input.mode
         step = step_to_fit((camera.height, camera.width), self.config.stereo.pixels)
         if mode in ('auto', 'stereo') and frame.left is not None and frame.right is not None:
-            disparity = self._match(frame.left, frame.right, camera, step)
+            if (disparity := self._match(frame.left, frame.right, camera, step)) is None:
+                return None
             focal_baseline = camera.fx * camera.baseline_m / step
             limit = max_disparity(self.config.stereo.disparities)
         elif mode in ('auto', 'depth') and frame.depth_m is not None:
@@ -50,13 +58,20 @@ class StereoDepth:
         ground = fit_ground(disparity, step, focal_baseline, camera, self._expected_up(frame))
         return Depth(disparity, step, focal_baseline, limit, ground)
 
-    def _match(self, left: np.ndarray, right: np.ndarray, camera: Camera, step: int) -> np.ndarray:
+    def _match(
+        self, left: np.ndarray, right: np.ndarray, camera: Camera, step: int
+    ) -> np.ndarray | None:
         _check_pair(left, right, camera)
         left, right = shrink(left, step), shrink(right, step)
         search = self.config.stereo.disparities, camera.disparity_offset_px / step
         disparity = match(left, right, *search)
         matched = _matched_share(disparity)
         if matched < _FEW_MATCHES:
+            if np.array_equal(left, right) and left.std() > _BLANK_STD:
+                if not self._warned_of_copies:
+                    _log.warning('left and right are the same picture, so stereo is not used')
+                self._warned_of_copies = True
+                return None
             swapped = _matched_share(match(right, left, *search))
             if swapped > max(_FEW_MATCHES, 3 * matched):
                 raise InputError(
@@ -77,12 +92,8 @@ def _matched_share(disparity: np.ndarray) -> float:
 
 
 def _check_pair(left: np.ndarray, right: np.ndarray, camera: Camera) -> None:
-    for side, image in ('left', left), ('right', right):
-        if image.shape[:2] != (camera.height, camera.width):
-            raise InputError(
-                f'the {side} image is {image.shape[1]}x{image.shape[0]}, but the calibration is '
-                f'for {camera.width}x{camera.height}: resize the images and calibration together'
-            )
+    check_calibrated_size('left', left, camera)
+    check_calibrated_size('right', right, camera)
     if camera.baseline_m < 0:
         raise InputError('the baseline is negative: exchange the left and right cameras')
     if not 0 < camera.baseline_m <= _MAX_BASELINE_M:

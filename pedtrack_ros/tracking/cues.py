@@ -15,7 +15,7 @@ from pedtrack_ros.appearance.texture import TextureModel
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
 from pedtrack_ros.settings import cues_of
-from pedtrack_ros.stereo.ranging import measure_range
+from pedtrack_ros.stereo.ranging import least_range, measure_range
 from pedtrack_ros.tracking import looks
 from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.sightings import Sighting
@@ -90,7 +90,7 @@ class Cues:
                 target.features[SUPPORT] = found[2]
                 # Where a person would be a giant, we measured what is behind them.
                 span = (pose[BOTTOM] - pose[TOP]) / self.view.camera.fy
-                if span * (found[0] - 2 * found[1]) < GIANT_M:
+                if span * least_range(*found[:2]) < GIANT_M:
                     return found[0], found[1]
         if seen is not None and math.isfinite(seen.sigma[RANGE]):
             return float(seen.pose[RANGE]), float(seen.sigma[RANGE])

@@ -119,8 +119,9 @@ class TrackerManager:
         dt = (frame.stamp_ns - self._last[0].stamp_ns) / 1e9
         if -MIN_DT_S < dt <= self.config.tracker.max_gap:
             return dt
-        _log.warning('stamps jumped by %.3f s; tracks start afresh (see tracker.max_gap)', dt)
         self.counts['stamp_jumps'] += 1
+        if self.counts['stamp_jumps'] == 1:  # the rest are counted
+            _log.warning('stamps jumped by %.3f s; tracks start afresh (see tracker.max_gap)', dt)
         self.reset()
         return 0.0
 

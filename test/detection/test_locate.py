@@ -92,6 +92,13 @@ def test_someone_behind_a_car_is_kept_and_stands_on_the_ground():
     assert row['score'] == pytest.approx(0.9)
 
 
+def test_a_near_person_does_not_take_the_range_of_the_horizon_around_them():
+    depth = depth_of(ground=None)
+    depth.disparity[:] = 0.1
+    (row,) = detect([person(range_m=8)], depth)
+    assert row['z'] == pytest.approx(8, rel=0.1)
+
+
 def test_a_whole_box_behind_a_car_does_not_trust_the_range_of_the_car():
     car = person(range_m=7, height_m=1.5, width_m=4)
     (row,) = detect([person(range_m=16)], depth_of(car))

@@ -63,3 +63,10 @@ def test_odometry_without_a_pose_is_counted_and_bridged(messages, record, drive,
     recording = open_recording(record(messages.without('/tf')))
     assert_same(recording, drive)
     assert recording.counts == {'bad_messages': 1}
+
+
+def test_a_preset_that_names_odometry_still_opens_a_bag_without_any(messages, record, caplog):
+    config = configure({'input.odom': '/zed/zed_node/odom'})
+    frames = list(open_recording(record(messages.without('/odom', '/tf')), config))
+    assert frames and all(frame.fixed_from_camera is None for frame in frames)
+    assert 'no odometry' in caplog.text

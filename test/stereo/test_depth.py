@@ -97,6 +97,12 @@ def test_an_image_narrower_than_the_search_is_matched():
     )
 
 
+def test_one_picture_on_both_sides_is_warned_of_and_gives_no_depth(caplog):
+    frame = wall(12)
+    assert process(replace(frame, right=frame.left)) is None
+    assert 'same picture' in caplog.text
+
+
 def test_swapped_cameras_are_named():
     frame = wall(12)
     with pytest.raises(InputError, match='swapped'):
