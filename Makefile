@@ -10,9 +10,10 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: .venv/installed
 	$(BIN)/pedtrack replay "$(INPUT)" --out "$(OUT)" --video --force $(ARGS)
 
-# A sourced ROS brings pytest plugins that do not load in this pytest.
+# A sourced ROS brings pytest plugins that do not load in this pytest, so only xdist is loaded.
 test: lint
-	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest \
+		-p xdist.plugin -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -52,7 +52,16 @@ setup(
         # What trackeval needs. It asks for the full OpenCV, which would overwrite the headless
         # one, so it follows with `pip install --no-deps trackeval`.
         'eval': ['matplotlib', 'pillow', 'pycocotools', 'tabulate'],
-        'dev': ['hypothesis', 'mypy', 'onnx', 'pytest', 'ruff', 'types-PyYAML', 'types-tqdm'],
+        'dev': [
+            'hypothesis',
+            'mypy',
+            'onnx',
+            'pytest',
+            'pytest-xdist',
+            'ruff',
+            'types-PyYAML',
+            'types-tqdm',
+        ],
         'test': ['pytest'],  # tells colcon which runner to use
     },
     entry_points={

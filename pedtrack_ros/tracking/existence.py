@@ -18,6 +18,25 @@ DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each
 CUE_LIMITS = (-4.0, 1.5)
 CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
 BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
+HIT_RATE_LOOKS, LEAST_HIT_RATE = 60, 0.4  # looks that it is averaged over; its floor
+PROVEN, PLAIN_VIEW = 5, 0.2  # detections, and hidden share, of a target that tests the detector
+
+
+class HitRate:
+    """How often the detector reports a person in plain view, as learned from the tracks so far."""
+
+    def __init__(self, usual: float) -> None:
+        self._usual = self._recent = usual
+
+    @property
+    def value(self) -> float:
+        """The probability. A good spell does not raise it: easy people say nothing of others."""
+        return min(max(self._recent, LEAST_HIT_RATE), self._usual)
+
+    def note(self, target: Target, detected: bool) -> None:
+        """Count one look of the detector at a target, before its outcome is applied."""
+        if target.id and target.detections - detected >= PROVEN and target.occlusion < PLAIN_VIEW:
+            self._recent += (detected - self._recent) / HIT_RATE_LOOKS
 
 
 def birth_log_odds(seen: Sighting) -> float:
@@ -31,6 +50,7 @@ def infer_existence(
     fusion: FusionModel,
     now: Situation,
     detector_dt: float | None,
+    hit_rate: HitRate,
 ) -> None:
     """Update P(no object). `detector_dt` is the time since the detector last looked, if it did."""
     belief, visible, dt = target.filter, 1 - target.occlusion, now.dt
@@ -43,10 +63,11 @@ def infer_existence(
 
     if detector_dt is not None:
         fresh = min(detector_dt / DETECTOR_S, 1)
+        hit_rate.note(target, seen is not None)
         if seen is not None:
             belief.witness((seen.log_odds + _coincidence(target, seen, now)) * math.sqrt(fresh))
         else:  # a hidden person gives no evidence, rather than evidence of absence
-            belief.witness(math.log1p(-float(fusion.detected) * visible**2) * fresh)
+            belief.witness(math.log1p(-hit_rate.value * visible**2) * fresh)
 
     evidence = min(max(fusion.log_ratio(target.features), CUE_LIMITS[0]), CUE_LIMITS[1])
     if evidence < 0 or target.existence < CUE_CEILING:

@@ -16,7 +16,7 @@ from pedtrack_ros.tracking.association import associate
 from pedtrack_ros.tracking.collision import Alarm, Corridor
 from pedtrack_ros.tracking.cues import Cues
 from pedtrack_ros.tracking.ego import EgoMotion
-from pedtrack_ros.tracking.existence import birth_log_odds, infer_existence
+from pedtrack_ros.tracking.existence import HitRate, birth_log_odds, infer_existence
 from pedtrack_ros.tracking.memory import Memory
 from pedtrack_ros.tracking.motion import ConstantVelocity, Motion, Situation, ZeroOrder
 from pedtrack_ros.tracking.occlusion import mark_occlusion
@@ -58,6 +58,7 @@ class TrackerManager:
         self._memory = Memory()
         self._ego = EgoMotion(self.config)
         self._alarm = Alarm()
+        self._hit_rate = HitRate(float(self.fusion.detected))
         self._last: tuple[Frame, Tracks] | None = None
         self._detector_s = -math.inf
 
@@ -105,7 +106,7 @@ class TrackerManager:
             self.cues.inspect(target, None if match is None else colours[match])
             if i < old:
                 seen = None if match is None else found[match]
-                infer_existence(target, seen, self.fusion, now, detector_dt)
+                infer_existence(target, seen, self.fusion, now, detector_dt, self._hit_rate)
         if detections is not None:
             self._detector_s = now.stamp_s
         self._memory.recall({target: found[j] for target, j in matches.items()}, now)

@@ -110,6 +110,16 @@ def test_seeing_nobody_ends_a_track_but_not_looking_does_not(drive):
         assert ids(tracks) == expected
 
 
+def test_a_detector_that_often_misses_is_forgiven_a_gap_but_a_reliable_one_is_not(drive):
+    shown = []
+    for pattern in ([1, 1, 1, 1], [1, 0, 1, 0]):
+        run = drive()
+        for seen in [1] * 5 + pattern * 40 + [1, 0, 0, 0, 0]:
+            tracks = run.step([(10, 1)] * seen)
+        shown.append(ids(tracks))
+    assert shown == [[], [1]]
+
+
 def test_someone_who_walks_out_of_view_does_not_linger(drive):
     run = drive()
     for k in range(30):
