@@ -70,7 +70,7 @@ def in_simulation(seeds: range, config: Config) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument('--seeds', type=int, default=5)
-    parser.add_argument('--first-seed', type=int, default=20)
+    parser.add_argument('--first-seed', type=int, default=30)
     parser.add_argument('--set', action='append', default=[], metavar='KEY=VALUE')
     args = parser.parse_args()
     config = configure(dict(setting.split('=', 1) for setting in args.set))

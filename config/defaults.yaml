@@ -16,5 +16,5 @@
       yaw: 0.0
     warning:  # the corridor ahead of base_frame: metres and seconds
       width: 2.2
-      length: 3.0
+      length: 5.0
       horizon: 3.0

@@ -138,7 +138,7 @@ class WarningConfig:
     """The vehicle's corridor, and when someone entering it raises the warning."""
 
     width: float = _p(2.2, 'Width of the corridor', (0.1, 20), 'm', live=True)
-    length: float = _p(3.0, 'Length of the corridor at standstill', (0.1, 100), 'm', live=True)
+    length: float = _p(5.0, 'Length of the corridor at standstill', (0.1, 100), 'm', live=True)
     horizon: float = _p(3.0, 'How far ahead paths are predicted', (0.1, 10), 's', live=True)
     raise_above: float = _p(0.4, 'Probability that raises the warning', (0, 1), live=True)
     clear_below: float = _p(0.2, 'Probability that clears it', (0, 1), live=True)

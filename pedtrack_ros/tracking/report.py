@@ -14,8 +14,7 @@ from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
 from pedtrack_ros.tracking.view import HEIGHT, RANGE, STATE_SIZE
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
-# Errors that persist from frame to frame, which no filter averages away; benchmarks/motion.py.
-POSITION_FLOOR_M, STEREO_BIAS = 0.03, 0.01  # the latter is a share of the range
+POSITION_FLOOR_M = 0.03  # an error that no filter averages away; benchmarks/motion.py
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
 _ROWS, _COLUMNS = np.hstack([UPPER_TRIANGLE, np.add(UPPER_TRIANGLE, 3)])  # position, then velocity
 
@@ -26,7 +25,7 @@ def tabulate(
     """Return the TRACK table (N,) and the paths (N, T)."""
     states = np.array([target.filter.mean for target in targets]).reshape(-1, STATE_SIZE)
     unranged = HEIGHT_SPREAD if frame.camera.calibrated else UNCALIBRATED_SPREAD
-    doubts = [0 if t.given_3d else STEREO_BIAS if t.ranged else unranged for t in targets]
+    doubts = [t.range_bias if t.ranged else unranged for t in targets]
     scales = now.view.scale_direction(states)[:, :6] * np.array(doubts)[:, None]
     covariances = np.array([t.filter.covariance[:6, :6] for t in targets]).reshape(-1, 6, 6)
     covariances += scales[:, :, None] * scales[:, None] + _FLOOR

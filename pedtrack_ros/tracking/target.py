@@ -51,8 +51,8 @@ class Target:
         self.detections = 1
         self.best_log_odds = seen.log_odds  # of its surest detection
         self.ranged = math.isfinite(seen.sigma[RANGE])  # else scale rests on the assumed height
-        self.given_3d = seen.point is not None
         self.range_misses = 0
+        self.range_bias = 0.0  # sigma of the error that frames share, over the range
         self.aspect = seen.aspect
         self.occlusion = 0.0  # share of the box that is behind others or outside the image
         self.outside = 0.0

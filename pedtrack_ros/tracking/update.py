@@ -19,6 +19,8 @@ OCCLUSION_DOUBT = np.array([2.0, 1.0, 3.0])  # growth of a box's sigmas as the p
 PARTICLES_PER_SPREAD = 1500  # for each body height of the prediction's sigma
 MIN_PARTICLES, MAX_PARTICLES = 64, 512
 RANGE_GATE, RANGE_PATIENCE = 4.0, 3  # sigmas; misses in a row after which stereo is believed
+# This share of a stereo range's sigma is new in each frame, and as much lasts.
+RANGE_SHARE = 0.6  # from benchmarks/motion.py
 _NO_ROWS = np.empty((0, STATE_SIZE + 2))
 _NO_NOISE = np.zeros((STATE_SIZE, STATE_SIZE))
 
@@ -100,6 +102,8 @@ def _range_rows(target: Target, seen: Sighting | None, cues: Cues, now: Situatio
             return _NO_ROWS
         target.rescale(now.view, range_m / expected)
     residual = range_m - target.pose[RANGE:]
+    sigma *= RANGE_SHARE
+    target.range_bias = sigma / range_m
     rows = target.rows(target.jacobian[RANGE:], residual, np.array([sigma]))
     ground = cues.ground_row(target)
     return rows if ground is None else np.concatenate([rows, ground])

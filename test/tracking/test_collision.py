@@ -47,7 +47,7 @@ def test_the_corridor_follows_the_steering_and_reaches_back_in_reverse():
     assert turning[turning[:, 0].argmax(), 1] > 4
     assert Corridor.ahead_of(base, -1.0, 0.0, WarningConfig()).outline()[:, 0].min() == -3
     base[:2, :2] = [[0, -1], [1, 0]]
-    assert Corridor.ahead_of(base, 0.0, 0.0, WarningConfig()).outline()[:, 1].max() == 3
+    assert Corridor.ahead_of(base, 0.0, 0.0, WarningConfig()).outline()[:, 1].max() == 5
 
 
 def test_the_warning_holds_until_the_risk_has_stayed_low():
