@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from benchmarks.papers.common import BLUE, GREEN, MONO_FPS, ORANGE, PETS, mono_sequence, panels
 from pedtrack_ros.appearance import ShapeModel, fit_shape
 from pedtrack_ros.appearance.chamfer import NO_OCCLUDERS
+from pedtrack_ros.appearance.pyramid import Pyramid
 from pedtrack_ros.appearance.shape import box_placement
-from pedtrack_ros.appearance.template import Pyramid, Template
+from pedtrack_ros.appearance.template import Template
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import corners, intersections
 from pedtrack_ros.core.records import EdgeDistance, Frame

@@ -1,22 +1,20 @@
-"""What one person looks like: a colour template to align, and colour histograms to recognise.
+"""What one person looks like: a colour template, and how to align it.
 
-Both are sampled on a grid in body coordinates: x right and y down, in body heights, from the
+It is sampled on a grid in body coordinates: x right and y down, in body heights, from the
 point between the feet. A placement is (u, v, height) of that frame in pixels.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
+from pedtrack_ros.appearance.pyramid import Pyramid
 from pedtrack_ros.core.jit import kernel
 
 ROWS, COLUMNS, CELL = 30, 12, 1 / 34  # from just above the head to the shins
 TOP = -1.02
 CENTRE = -0.62  # height on the body about which the template scales
-BANDS, BINS = 3, 5  # head and shoulders, torso, legs; bins along each colour axis
 _ITERATIONS = 8
 _OUTLIER = 18.0  # grey levels: larger residuals are mostly background or swinging limbs
 _SCALE_STIFFNESS = 0.01  # holds the scale where the texture says little about it
@@ -33,24 +31,7 @@ def _body_weights() -> np.ndarray:
 
 
 _BODY = _body_weights()
-_BODY_TOTAL = float(_BODY.sum())
-_UNSEEN = np.zeros((BANDS, BINS**3), np.float32)
-
-
-class Pyramid:
-    """An image at every halving, made as needed, so that a grid cell covers about a pixel."""
-
-    def __init__(self, image: np.ndarray) -> None:
-        colour = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 else image
-        self._levels = [np.require(colour, requirements=['C', 'W'])]
-
-    def level(self, height_px: float) -> tuple[np.ndarray, float]:
-        """Return the image for a person this tall, and its scale."""
-        index = max(round(math.log2(height_px * CELL) + 0.1), 0)
-        while len(self._levels) <= index and min(self._levels[-1].shape[:2]) >= 8:
-            self._levels.append(_halve(self._levels[-1]))
-        index = min(index, len(self._levels) - 1)
-        return self._levels[index], 0.5**index
+BODY_TOTAL = float(_BODY.sum())
 
 
 @dataclass(frozen=True)
@@ -63,17 +44,17 @@ class Template:
     @classmethod
     def cut(cls, pyramid: Pyramid, placement: np.ndarray, occluders: np.ndarray) -> 'Template':
         """Sample the image at a placement, leaving out the occluders' boxes (M, 4)."""
-        image, scale = pyramid.level(placement[2])
+        image, scale = pyramid.level(placement[2] * CELL)
         return cls(*_cut(image, scale, placement, occluders, _BODY))
 
     @property
     def visible(self) -> float:
         """The share of the body that was seen."""
-        return float(self.weights.sum()) / _BODY_TOTAL
+        return float(self.weights.sum()) / BODY_TOTAL
 
     def align(self, pyramid: Pyramid, starts: np.ndarray, occluders: np.ndarray) -> np.ndarray:
         """Run Lucas-Kanade from placements (S, 3); return (S, 4): where each ended, and ZNCC."""
-        image, scale = pyramid.level(starts[0, 2])
+        image, scale = pyramid.level(starts[0, 2] * CELL)
         return _align(image, scale, starts, occluders, self.pixels, self.weights)
 
     def correlation(self, other: 'Template') -> float:
@@ -90,40 +71,6 @@ class Template:
     def blend(self, newer: 'Template', share: float) -> 'Template':
         """Return a running mean, in which the moving background blurs away."""
         return Template(*_blend(self.pixels, self.weights, newer.pixels, newer.weights, share))
-
-    def histograms(self) -> np.ndarray:
-        """Return (BANDS, BINS**3) colour counts; each band sums to the weight seen in it."""
-        return _histograms(self.pixels, self.weights)
-
-
-def colour_similarity(
-    a: Sequence[np.ndarray | None], b: Sequence[np.ndarray | None]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Compare N histograms with M.
-
-    Returns the Bhattacharyya coefficients (N, M), and the share of the body behind each.
-    """
-    p, q = (np.array([_UNSEEN if one is None else one for one in side]) for side in (a, b))
-    seen = np.sqrt(p.sum(axis=2)) @ np.sqrt(q.sum(axis=2)).T
-    shared = np.sqrt(p.reshape(len(p), -1)) @ np.sqrt(q.reshape(len(q), -1)).T
-    return shared / np.maximum(seen, 1e-6), seen / _BODY_TOTAL
-
-
-@kernel
-def _halve(image: np.ndarray) -> np.ndarray:
-    """Return the means of 2x2 pixels. For three channels, OpenCV takes three times as long."""
-    rows, columns = image.shape[0] // 2, image.shape[1] // 2
-    flat, half = image.reshape(len(image), -1), np.empty((rows, 3 * columns), np.uint8)
-    sums, means = np.empty(6 * columns, np.uint16), np.empty(6 * columns, np.uint8)
-    for row in range(rows):
-        for i in range(6 * columns):
-            sums[i] = np.uint16(flat[2 * row, i]) + np.uint16(flat[2 * row + 1, i])
-        for i in range(6 * columns - 3):  # twice as many as needed, but as vectors
-            means[i] = np.uint16(sums[i] + sums[i + 3] + np.uint16(2)) >> np.uint16(2)
-        for column in range(columns):
-            for c in range(3):
-                half[row, 3 * column + c] = means[6 * column + c]
-    return half.reshape(rows, columns, 3)
 
 
 @kernel
@@ -277,25 +224,3 @@ def _blend(
                 for c in range(3):
                     pixels[row, column, c] += rate * (new[row, column, c] - old[row, column, c])
     return pixels, weights
-
-
-@kernel
-def _histograms(pixels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    counts = np.zeros((BANDS, BINS**3), np.float32)
-    for row in range(ROWS):
-        band = 0 if row < 8 else 1 if row < 18 else 2
-        for column in range(COLUMNS):
-            b, g, r = pixels[row, column, 0], pixels[row, column, 1], pixels[row, column, 2]
-            total = b + g + r
-            # Clothes are mostly dark and dull, so bins crowd there; ratios survive shadows.
-            light = min(math.sqrt(total / 765) * 1.25 - 0.15, 0.999)
-            red, blue = 0.5 + 3.5 * (r - g) / (total + 60), 0.5 + 3.5 * (b - g) / (total + 60)
-            i = max(light, 0.0) * (BINS - 1)
-            j, k = min(max(red, 0.0), 0.999) * (BINS - 1), min(max(blue, 0.0), 0.999) * (BINS - 1)
-            first = (int(i) * BINS + int(j)) * BINS + int(k)
-            i, j, k = i - int(i), j - int(j), k - int(k)
-            for corner in range(8):
-                di, dj, dk = corner >> 2, (corner >> 1) & 1, corner & 1
-                share = (i if di else 1 - i) * (j if dj else 1 - j) * (k if dk else 1 - k)
-                counts[band, first + (di * BINS + dj) * BINS + dk] += share * weights[row, column]
-    return counts

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pedtrack_ros.appearance.template import colour_similarity
+from pedtrack_ros.appearance.colours import colour_similarity
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP, U

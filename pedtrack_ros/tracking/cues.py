@@ -8,9 +8,9 @@ import numpy as np
 
 from pedtrack_ros.appearance.chamfer import chamfer_distances
 from pedtrack_ros.appearance.fusion import CHAMFER, CLASSIFIER, CONTINUITY, SUPPORT
+from pedtrack_ros.appearance.pyramid import Pyramid
 from pedtrack_ros.appearance.refine import fit_shape
 from pedtrack_ros.appearance.shape import ShapeModel, box_placement
-from pedtrack_ros.appearance.template import Pyramid
 from pedtrack_ros.appearance.texture import TextureModel
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame

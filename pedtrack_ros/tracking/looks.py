@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pedtrack_ros.appearance.colours import histograms
 from pedtrack_ros.appearance.fusion import LIKENESS
-from pedtrack_ros.appearance.template import CENTRE, Pyramid, Template
+from pedtrack_ros.appearance.pyramid import Pyramid
+from pedtrack_ros.appearance.template import CENTRE, Template
 from pedtrack_ros.core.boxes import intersections
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.tracking.motion import Situation
@@ -55,7 +57,7 @@ def colours_of(sightings: list[Sighting], pyramid: Pyramid, strong: float) -> li
     hides = (intersections(boxes, boxes) > 0) & (boxes[:, 3] > boxes[:, 3:])
     hides &= np.array([seen.score for seen in sightings]) >= strong
     return [
-        Template.cut(pyramid, placement_of(seen.pose), boxes[nearer]).histograms()
+        histograms(Template.cut(pyramid, placement_of(seen.pose), boxes[nearer]))
         for seen, nearer in zip(sightings, hides, strict=True)
     ]
 

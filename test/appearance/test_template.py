@@ -2,7 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from pedtrack_ros.appearance.template import Pyramid, Template, colour_similarity
+from pedtrack_ros.appearance.colours import colour_similarity, histograms
+from pedtrack_ros.appearance.pyramid import Pyramid
+from pedtrack_ros.appearance.template import Template
 
 NOBODY = np.empty((0, 4))
 PLACE = np.array([150.0, 220, 140])
@@ -41,7 +43,7 @@ def test_colours_tell_clothes_apart_and_survive_a_shadow():
     def colours(shirt, trousers, light=1.0):
         image = np.empty((300, 300, 3))
         image[:150], image[150:] = shirt, trousers
-        return Template.cut(Pyramid((image * light).astype(np.uint8)), PLACE, NOBODY).histograms()
+        return histograms(Template.cut(Pyramid((image * light).astype(np.uint8)), PLACE, NOBODY))
 
     red, blue = (40, 40, 170), (140, 70, 40)
     others = [colours(red, blue, 0.85), colours(blue, red), None]
@@ -60,6 +62,6 @@ def test_pixels_unlike_the_usual_look_lose_their_weight(image):
 
 def test_a_pyramid_level_is_opencvs_halving_even_of_odd_sizes():
     image = np.random.default_rng(0).integers(256, size=(101, 75, 3), dtype=np.uint8)
-    level, scale = Pyramid(image).level(70)
+    level, scale = Pyramid(image).level(2.0)
     assert scale == 0.5
     assert np.array_equal(level, cv2.resize(image[:100, :74], (37, 50), None, 0, 0, cv2.INTER_AREA))
