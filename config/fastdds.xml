@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Fast DDS passes messages through a shared-memory segment that belongs to the publisher. Its
-     default of 512 kB is smaller than one image, so images get lost. The launch files use this
+     default of 512 kB is smaller than one image, so images get lost. The nodes use this
      profile unless you have one. Give it to the camera's driver too:
        export FASTRTPS_DEFAULT_PROFILES_FILE=<this file> -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

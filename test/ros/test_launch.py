@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -31,6 +32,27 @@ def test_a_camera_preset_subscribes_to_its_drivers_topics(rig, preset, info):
     rig.start(values, inputs=(), nodes=('stereo_node',))
     inputs = rig.statuses.of['stereo_node']['inputs'].split()
     assert {values['input.left'], values['input.depth'], info} <= set(inputs)
+
+
+@pytest.mark.parametrize(
+    ('given', 'ours'),
+    [
+        ({}, True),
+        ({'FASTRTPS_DEFAULT_PROFILES_FILE': 'mine.xml'}, False),
+        ({'FASTDDS_DEFAULT_PROFILES_FILE': 'mine.xml'}, False),
+        ({'ROS_LOCALHOST_ONLY': '1'}, False),
+    ],
+)
+def test_a_node_started_by_hand_takes_our_profile_unless_told_otherwise(monkeypatch, given, ours):
+    pytest.importorskip('rclpy', reason='needs ROS 2')
+    from pedtrack_ros.ros.executable import use_large_segment
+
+    monkeypatch.setattr(os, 'environ', dict(given))
+    use_large_segment()
+    if ours:
+        assert 'segment_size' in Path(os.environ['FASTRTPS_DEFAULT_PROFILES_FILE']).read_text()
+    else:
+        assert os.environ == given
 
 
 def test_launch_starts_the_chosen_nodes_on_the_given_topics_and_respawns_them(rig, tmp_path):
