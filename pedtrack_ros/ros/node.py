@@ -25,6 +25,7 @@ TICK_S = 0.05  # how closely the end of a wait is kept
 REPORT_S = 0.5
 QUIET_S = 3.0  # no image for this long is an error
 SPARE_DEPTH = 8  # messages that a topic holds beyond ros.queue
+LOSS_CURE = 'give its publisher config/fastdds.xml or, if it is reliable, set ros.reliable_inputs'
 SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
@@ -90,6 +91,7 @@ class StageNode(LifecycleNode):
         self.sync = Synchronizer(self.config.ros.wait, self.config.ros.queue, self.SKIP_INCOMPLETE)
         self._image_s, self._dropped = time.monotonic(), 0
         self._missed: Counter[str] = Counter()
+        self._lost: dict[str, int] = {}  # as last reported, for each sensor's topic
         try:
             self.connect()
         except Exception as error:
@@ -134,6 +136,7 @@ class StageNode(LifecycleNode):
     def lead(self, kind: type, topic: str, profile: QoSProfile) -> None:
         """Subscribe to the left image, which starts each frame."""
         self._left_topic = self.listen(kind, topic, self._take_image, profile)
+        self._lost[self._left_topic] = 0
 
     def follow(
         self, name: str, kind: type, topic: str, profile: QoSProfile | None = None
@@ -144,6 +147,8 @@ class StageNode(LifecycleNode):
             self.sync.add(name, stamp_of(raw), raw, time.monotonic())
 
         resolved = self.listen(kind, topic, take, profile or qos(self.depth))
+        if profile is not None:
+            self._lost[resolved] = 0
         exact = profile is None or self.replayed
         tolerance_ns = 0 if exact else round(self.config.input.sync_tolerance * 1e9)
         self.sync.sources[name] = Source(resolved, tolerance_ns)
@@ -227,16 +232,14 @@ class StageNode(LifecycleNode):
             text = f'waiting for images on {self._left_topic}{self._why(self._left_topic)}'
             self.health.report('no images', text, error=True)
         for name, count in self._missed.items():
-            topic, offset_s = self.sync.sources[name].topic, self.sync.offset_s(name)
-            seen = '' if offset_s is None else f'; its stamps are {offset_s:+.3f} s from the left'
+            source, offset_s = self.sync.sources[name], self.sync.offset_s(name)
+            apart = offset_s and abs(offset_s) * 1e9 > source.tolerance_ns
+            seen = f'; its stamps are {offset_s:+.3f} s from the left' if apart else ''
             self.health.counts[f'missing {name}'] += count
-            self.health.report(name, f'frames lack {topic}{self._why(topic)}{seen}')
+            why = self._why(source.topic) + seen or source.fault
+            self.health.report(name, f'frames lack {source.topic}{why}')
         self._missed.clear()
-        dropped = self.sync.dropped + self.inbox.lost[self._left_topic]
-        if dropped > self._dropped:
-            self._dropped = dropped
-            self.health.report('dropped', f'{dropped} frames dropped: too slow, or lost on the way')
-        values: dict[str, Any] = {'dropped': dropped, **self.status()}
+        values: dict[str, Any] = {'dropped': self._count_dropped(), **self.status()}
         for kind, count in (p for s in self.stages for p in getattr(s, 'counts', {}).items()):
             if count > self.health.counts[f'ignored {kind}']:
                 self.health.counts[f'ignored {kind}'] = count
@@ -246,6 +249,18 @@ class StageNode(LifecycleNode):
             f'{each.topic_name}={each.get_subscription_count()}' for each in self._outputs
         )
         return values
+
+    def _count_dropped(self) -> int:
+        """Report frames that were dropped here and images that never came: the cures differ."""
+        if self.sync.dropped > self._dropped:
+            self._dropped = self.sync.dropped
+            self.health.report('dropped', f'{self._dropped} frames dropped: the nodes are too slow')
+        for topic in self._lost:
+            if self.inbox.lost[topic] > self._lost[topic]:
+                self._lost[topic] = self.inbox.lost[topic]
+                text = f'{self._lost[topic]} messages on {topic} were lost on the way'
+                self.health.report(f'lost {topic}', f'{text}; {LOSS_CURE}')
+        return self.sync.dropped + self.inbox.lost[self._left_topic]
 
     def _why(self, topic: str) -> str:
         offers = [each.qos_profile.reliability for each in self.get_publishers_info_by_topic(topic)]

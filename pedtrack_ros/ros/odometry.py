@@ -1,9 +1,11 @@
 """The camera's pose from `odom`, /tf and /tf_static."""
 
+import time
+
 import numpy as np
 from nav_msgs.msg import Odometry
 
-from pedtrack_ros.recordings.poses import PoseSource, stamp_of
+from pedtrack_ros.recordings.poses import PoseSource, configured_mounting, stamp_of
 from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.inbox import qos
 from pedtrack_ros.ros.node import StageNode
@@ -18,6 +20,7 @@ except ImportError:  # the ROS wheels lack it
 HISTORY = 100  # as in tf2's listener
 # An image this much newer than the newest pose is not held back: extrapolation errs by under 1 mm.
 AHEAD_NS = 20_000_000
+SAME_CLOCK_NS = 500_000_000  # odometry at 2 Hz or more is never further than this from an image
 
 
 class LiveOdometry:
@@ -34,14 +37,23 @@ class LiveOdometry:
         if TFMessage:
             node.listen(TFMessage, '/tf', self._take_tf, qos(HISTORY, reliable=False))
             node.listen(TFMessage, '/tf_static', self._take_static, qos(HISTORY, latched=True))
-        self._source = node.sync.sources['odometry'] = Source(topic, covers=self._covers)
-        self._source.expected = False
+        self._source = Source(topic, SAME_CLOCK_NS, self._covers, expected=False)
+        node.sync.sources['odometry'] = self._source
+        self._mounted = configured_mounting(config) is not None
         node.surveys.append(lambda: self._expect(bool(node.count_publishers(topic))))
 
     def lookup(self, frame_id: str, stamp_ns: int) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Return fixed_from_camera and base_from_camera, each None where unknown."""
         self._frame_id = frame_id
-        return self.poses.lookup(frame_id, stamp_ns)
+        poses = self.poses.lookup(frame_id, stamp_ns)
+        self._mounted |= any(pose is not None for pose in poses)
+        self._source.fault = ''
+        if self._source.newest and not self._mounted:
+            self._source.fault = (
+                f', as there is no transform from {frame_id} to {self._config.base_frame}: '
+                'publish it on /tf_static, or set camera.x, camera.z and so on'
+            )
+        return poses
 
     def _covers(self, stamp_ns: int) -> bool:
         if max(self._newest_ns.values()) < stamp_ns - AHEAD_NS:
@@ -70,4 +82,5 @@ class LiveOdometry:
 
     def _note(self, origin: str, stamp_ns: int) -> None:
         self._newest_ns[origin] = stamp_ns
+        self._source.newest = stamp_ns, time.monotonic()
         self._expect(True)

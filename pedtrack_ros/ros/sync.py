@@ -25,6 +25,7 @@ class Source:
     covers: Callable[[int], bool] | None = None
     expected: bool = True
     required: bool = False  # a frame without it is dropped
+    fault: str = ''  # why it is of no use, where its owner knows
     silent: bool = False
     answered_s: float = -float('inf')
     newest: tuple[int, float] | None = None  # stamp and arrival of its last message

@@ -92,6 +92,17 @@ def test_odometry_without_a_mounting_is_not_guessed_at(rig, frames):
     rig.step(frames[0])
     rig.says('tracker_node', 'no transform', 'base_link')
     assert rig.heard['tracks'][-1].header.frame_id.endswith('pedtrack_world')
+    lasting = f'{rig.topics["odom"]}, as there is no transform from optical to base_link'
+    rig.says('tracker_node', lasting, meanwhile=rig.endless(frames[0]))
+
+
+def test_odometry_on_another_clock_is_reported_with_its_offset(rig, frames):
+    def ahead(message):
+        message.header.stamp.sec += 100
+
+    rig.start({'ros.wait': 0.2})
+    words = f'{rig.topics["odom"]}; its stamps are +100.0'
+    rig.says('tracker_node', words, meanwhile=rig.endless(frames[0], odom=ahead))
 
 
 def test_utm_coordinates_raise_a_warning_about_float32(rig, frames):

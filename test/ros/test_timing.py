@@ -1,5 +1,6 @@
 """Stamps, missing topics, overload and dying nodes."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -71,6 +72,21 @@ def test_a_flood_drops_old_frames_counts_them_and_ends_with_the_newest(rig, fram
     stamps = [(c.header.stamp.sec, c.header.stamp.nanosec) for c in rig.heard['tracks']]
     assert stamps == sorted(stamps)
     assert int(nodes['detector_node']['frames']) < len(flood) - 20
+
+
+def test_images_that_never_arrive_are_reported_with_topic_and_cure(rig, frames):
+    rig.start({'ros.reliable_inputs': False}, nodes=('stereo_node',))
+    rig.send(frames[0])
+    rig.counts('stereo_node', 'frames', 1)
+    child = rig.processes.children['stereo_node']
+    child.send_signal(signal.SIGSTOP)
+    try:
+        for _ in range(600):  # more than the segment and the port hold
+            rig.publish('right', rig.image(frames[1], frames[1].right, 'mono8'))
+    finally:
+        child.send_signal(signal.SIGCONT)
+    words = f'{rig.topics["right"]} were lost', 'fastdds.xml', 'ros.reliable_inputs'
+    rig.says('stereo_node', *words, meanwhile=lambda: rig.send(frames[2]))
 
 
 def test_the_others_carry_on_without_a_killed_node_and_take_it_back(rig, frames):
