@@ -42,6 +42,10 @@ class Health:
             self._logged_s[key] = now_s
             self._node.get_logger().warning(text)
 
+    def withdraw(self, key: str) -> None:
+        """Note that a problem is over."""
+        self._problems.pop(key, None)
+
     def begin_frame(self) -> None:
         """Note that work on a frame starts."""
         if not self._cpu_s[0]:

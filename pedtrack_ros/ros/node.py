@@ -196,6 +196,7 @@ class StageNode(LifecycleNode):
         if not self.sync.received:
             self._survey()
         self._image_s = time.monotonic()
+        self.health.withdraw('no images')
         self.sync.add_frame(stamp_of(raw), raw, self._image_s)
 
     def _work(self) -> bool:

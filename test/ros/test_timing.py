@@ -41,6 +41,7 @@ def test_a_topic_that_never_comes_is_named(rig, frames):
     topics = {side: f'{rig.node.get_namespace()}/{topic}' for side, topic in rig.topics.items()}
     rig.says('tracker_node', 'waiting for images', topics['left'])
     rig.says('stereo_node', topics['depth'], 'nobody publishes', meanwhile=rig.endless(frames[0]))
+    assert 'waiting for images' not in rig.statuses.of['stereo_node']['message']
 
 
 @pytest.mark.parametrize('reliable', [False, True])
