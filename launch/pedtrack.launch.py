@@ -8,6 +8,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
+from pedtrack_ros.ros.dds_profile import profile_variable
 
 ARGUMENTS = {
     'namespace': ('', 'Namespace of the nodes, and of topics without a leading slash'),
@@ -45,9 +46,8 @@ def _parameter_file(name: str) -> str:
 def _environment() -> dict[str, str]:
     """Return defaults that the user's own variables override."""
     wanted = {'OMP_NUM_THREADS': '1', 'OPENBLAS_NUM_THREADS': '1'}
-    if 'FASTDDS_DEFAULT_PROFILES_FILE' not in os.environ:
-        wanted['FASTRTPS_DEFAULT_PROFILES_FILE'] = str(CONFIG / 'fastdds.xml')
-    return {name: os.environ.get(name, value) for name, value in wanted.items()}
+    wanted |= profile_variable(os.environ)
+    return {name: os.environ.get(name) or value for name, value in wanted.items()}
 
 
 def _nodes(context) -> list[Node]:

@@ -16,7 +16,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 from launch import LaunchDescription
 from pedtrack_ros.recordings import open_recording
-from pedtrack_ros.recordings.parameter_files import preset_folder, read_parameter_file
+from pedtrack_ros.recordings.parameter_files import read_parameter_file
+from pedtrack_ros.ros.dds_profile import profile_variable
 from pedtrack_ros.settings import configure
 
 TOPICS = ('left', 'right', 'depth', 'odom', 'left_info', 'right_info')
@@ -43,12 +44,9 @@ def _actions(context) -> list:
     command = ['ros2', 'bag', 'play', str(Path(given['bag']).expanduser()), '--clock']
     command += ['--rate', given['rate'], '--delay', str(MATCH_S), '--disable-keyboard-controls']
     command += ['--loop'] * (given['loop'].lower() in ('true', '1'))
-    profile = 'FASTRTPS_DEFAULT_PROFILES_FILE'
     player = ExecuteProcess(
         cmd=command,
-        additional_env={
-            profile: context.environment.get(profile, f'{preset_folder()}/fastdds.xml')
-        },
+        additional_env=profile_variable(context.environment),
         output='screen',
         on_exit=TimerAction(period=MATCH_S, actions=[Shutdown(reason='the bag has ended')]),
     )

@@ -12,12 +12,11 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.recordings.parameter_files import preset_folder
+from pedtrack_ros.ros.dds_profile import profile_variable
 from pedtrack_ros.ros.health import LogToHealth
 from pedtrack_ros.ros.node import SUCCESS, StageNode
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
-_PROFILE_VARIABLES = ('FASTRTPS_DEFAULT_PROFILES_FILE', 'FASTDDS_DEFAULT_PROFILES_FILE')
 
 
 def _interrupt(*_: object) -> None:
@@ -34,21 +33,12 @@ def _keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
-def use_large_segment() -> None:
-    """Give Fast DDS our profile, unless the user has one: its own segment holds no whole image."""
-    theirs = any(map(os.environ.get, _PROFILE_VARIABLES))
-    theirs |= os.path.exists('DEFAULT_FASTRTPS_PROFILES.xml')
-    confined = os.environ.get('ROS_LOCALHOST_ONLY') == '1'  # our UDP transport is not
-    if not theirs and not confined and (folder := preset_folder()):
-        os.environ[_PROFILE_VARIABLES[0]] = str(folder / 'fastdds.xml')
-
-
 def run_node(kind: type[StageNode]) -> int:
     """Be the main function of a node's executable."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     _keep_freed_memory()
-    use_large_segment()
+    os.environ.update(profile_variable(os.environ))
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

@@ -14,27 +14,10 @@ from typing import Any
 import yaml
 
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.ros.dds_profile import profile_variable
 
 NODES = ('stereo_node', 'feature_node', 'detector_node', 'tracker_node')
 STOP_S = 10.0
-
-# Fast DDS's own segment, of 512 kB, is smaller than one image. With its own 3 s between
-# announcements, a restarted node can go unnoticed for that long.
-_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
-<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
-  <transport_descriptors><transport_descriptor>
-    <transport_id>images</transport_id><type>SHM</type>
-    <maxMessageSize>8388608</maxMessageSize><segment_size>33554432</segment_size>
-  </transport_descriptor></transport_descriptors>
-  <participant profile_name="pedtrack" is_default_profile="true"><rtps>
-    <userTransports><transport_id>images</transport_id></userTransports>
-    <useBuiltinTransports>false</useBuiltinTransports>
-    <builtin><discovery_config>
-      <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
-    </discovery_config></builtin>
-  </rtps></participant>
-</profiles>
-"""
 
 
 def local_environment(folder: Path) -> dict[str, str]:
@@ -49,10 +32,8 @@ def local_environment(folder: Path) -> dict[str, str]:
         wanted['ROS_LOCALHOST_ONLY'] = '1'
     else:
         wanted['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
-    if 'FASTDDS_DEFAULT_PROFILES_FILE' not in os.environ:
-        wanted['FASTRTPS_DEFAULT_PROFILES_FILE'] = str(folder / 'fastdds.xml')
-        (folder / 'fastdds.xml').write_text(_PROFILE)
-    return {name: os.environ.get(name) or value for name, value in wanted.items()}
+    wanted = {name: os.environ.get(name) or value for name, value in wanted.items()}
+    return wanted | profile_variable({**os.environ, **wanted})
 
 
 class NodeProcesses:

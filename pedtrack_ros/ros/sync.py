@@ -126,9 +126,8 @@ class Synchronizer:
                 source.silent = False
                 bundle.parts[name] = b''
                 continue
-            if source.covers and source.silent:
-                recent = self._stamps_since(now_s - self.wait_s)
-                source.silent = not (recent and source.covers(recent[0]))
+            if source.covers and source.silent:  # one that is barely in time would come and go
+                source.silent = not source.covers(bundle.stamp_ns - round(self.wait_s / 2 * 1e9))
             if name not in bundle.parts and not source.silent:
                 since_s = min(source.answered_s, bundle.arrival_s + (PATIENCE - 1) * self.wait_s)
                 if now_s < max(bundle.arrival_s, since_s) + self.wait_s:

@@ -10,6 +10,7 @@ import pytest
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.recordings.parameter_files import read_parameter_file
+from pedtrack_ros.ros.dds_profile import profile_variable
 from pedtrack_ros.settings import configure
 
 
@@ -35,24 +36,18 @@ def test_a_camera_preset_subscribes_to_its_drivers_topics(rig, preset, info):
 
 
 @pytest.mark.parametrize(
-    ('given', 'ours'),
+    ('given', 'transports'),
     [
-        ({}, True),
-        ({'FASTRTPS_DEFAULT_PROFILES_FILE': 'mine.xml'}, False),
-        ({'FASTDDS_DEFAULT_PROFILES_FILE': 'mine.xml'}, False),
-        ({'ROS_LOCALHOST_ONLY': '1'}, False),
+        ({}, ['SHM', 'UDPv4']),
+        ({'ROS_LOCALHOST_ONLY': '1'}, ['SHM']),
+        ({'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST'}, ['SHM']),
+        ({'FASTRTPS_DEFAULT_PROFILES_FILE': 'mine.xml'}, []),
+        ({'FASTDDS_DEFAULT_PROFILES_FILE': 'mine.xml'}, []),
     ],
 )
-def test_a_node_started_by_hand_takes_our_profile_unless_told_otherwise(monkeypatch, given, ours):
-    pytest.importorskip('rclpy', reason='needs ROS 2')
-    from pedtrack_ros.ros.executable import use_large_segment
-
-    monkeypatch.setattr(os, 'environ', dict(given))
-    use_large_segment()
-    if ours:
-        assert 'segment_size' in Path(os.environ['FASTRTPS_DEFAULT_PROFILES_FILE']).read_text()
-    else:
-        assert os.environ == given
+def test_our_profile_yields_to_the_users_and_opens_no_network_that_they_closed(given, transports):
+    text = ''.join(Path(path).read_text() for path in profile_variable(given).values())
+    assert re.findall('<type>(.*)</type>', text) == transports
 
 
 def test_launch_starts_the_chosen_nodes_on_the_given_topics_and_respawns_them(rig, tmp_path):

@@ -1,6 +1,8 @@
 """What the tracker node publishes, and detections from other nodes."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -56,6 +58,19 @@ def test_every_output_tells_of_the_same_people(rig, frames, drive):
     assert np.median(disparity.f * disparity.t / pixels[near] / true_m[near]) == pytest.approx(
         1, 0.05
     )
+
+
+def test_the_readmes_subscriber_prints_each_person(rig, frames, capsys):
+    readme = (Path(__file__).resolve().parents[2] / 'README.md').read_text()
+    names = {}
+    exec(re.search(r'```python\n(import numpy.*?)rclpy.init', readme, re.S)[1], names)
+    rig.start()
+    nobody = rig.step(replace(frames[0], detections=frames[0].detections[:0]))
+    table = np.concatenate([nobody, *map(rig.step, frames[1:3])])
+    for cloud in rig.heard['tracks']:
+        names['show'](cloud)
+    lines = [line.split(' m,')[0] for line in capsys.readouterr().out.splitlines()]
+    assert lines and lines == [f'{p["id"]}: at {p["x"]:.1f}, {p["y"]:.1f}' for p in table]
 
 
 def test_the_warning_is_latched_and_reset_ends_tracks_markers_and_warning(rig, frames):

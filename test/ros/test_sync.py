@@ -103,3 +103,19 @@ def test_odometry_that_is_always_too_late_delays_only_the_first_frame():
         sync.add_frame(tick * 100 * MS, b'', now_s)
         delays_s += [now_s - stamp / 1e3 for stamp, _ in drain(sync, now_s)]
     assert len(delays_s) == 30 and max(delays_s[3:]) < 1e-9
+
+
+def test_odometry_that_is_barely_in_time_is_given_up_once_rather_than_again_and_again():
+    now_s, sync, used = 0.0, Synchronizer(0.25, 4), []
+
+    def covers(stamp_ns):
+        return stamp_ns / 1e9 < now_s - (0.3 if stamp_ns % (1000 * MS) == 500 * MS else 0.19)
+
+    sync.sources['odometry'] = Source('/odom', covers=covers)
+    for tick in range(400):
+        now_s = tick / 100
+        if tick % 10 == 0:
+            sync.add_frame(tick * 10 * MS, b'', now_s)
+        while bundle := sync.pop(now_s):
+            used.append(not bundle.missing)
+    assert used[:5] == [True] * 5 and not any(used[10:])
