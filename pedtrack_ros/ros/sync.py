@@ -122,12 +122,11 @@ class Synchronizer:
         for name, source in self.sources.items():
             if not source.expected or bundle.parts.get(name) is not None:
                 continue
+            if source.covers and source.silent:
+                source.silent = not self._well_in_time(source.covers, bundle, now_s)
             if source.covers and source.covers(bundle.stamp_ns):
-                source.silent = False
                 bundle.parts[name] = b''
                 continue
-            if source.covers and source.silent:  # one that is barely in time would come and go
-                source.silent = not source.covers(bundle.stamp_ns - round(self.wait_s / 2 * 1e9))
             if name not in bundle.parts and not source.silent:
                 since_s = min(source.answered_s, bundle.arrival_s + (PATIENCE - 1) * self.wait_s)
                 if now_s < max(bundle.arrival_s, since_s) + self.wait_s:
@@ -137,6 +136,11 @@ class Synchronizer:
             missing.append(name)
         bundle.missing = missing
         return True
+
+    def _well_in_time(self, covers: Callable[[int], bool], bundle: Bundle, now_s: float) -> bool:
+        """Tell if an input lags by under half the wait. One barely in time would come and go."""
+        ahead_ns = round((now_s - bundle.arrival_s - self.wait_s / 2) * 1e9)
+        return covers(bundle.stamp_ns + ahead_ns) or (ahead_ns < 0 and covers(bundle.stamp_ns))
 
     def _stamps_since(self, since_s: float) -> list[int]:
         return [stamp for stamp, arrival_s in self._gone if arrival_s >= since_s]
