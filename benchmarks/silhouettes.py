@@ -19,6 +19,7 @@ import cv2
 import numpy as np
 
 from pedtrack_ros.appearance import ShapeModel, chamfer_distances, fit_shape
+from pedtrack_ros.appearance.segmenter import Segmenter
 from pedtrack_ros.appearance.shape import box_placement
 from pedtrack_ros.config import Config, TrackerConfig
 from pedtrack_ros.core.camera import Camera
@@ -38,6 +39,7 @@ from pedtrack_ros.training.shape_sources import (
 )
 
 MATCHED_ABOVE = 0.2
+SEGMENTER = Segmenter.load()
 STILL_FRAMES = 4  # a photograph is shown for so long, since a track needs time to show
 
 Views = Iterable[tuple[Frame, list[np.ndarray]]]  # with each person's uint8 mask
@@ -118,6 +120,8 @@ def fitted(model: ShapeModel, frame: Frame, masks: list[np.ndarray]) -> Iterator
             start = box_placement(box)
             fit = fit_shape(model, edges, start, model.prior, width_px=box[2] - box[0], **given)
             contours[name] = fit.contour
+        found = SEGMENTER.outline(fit.regions, model.points)
+        contours['segmented'] = fit.contour if found is None else found
         yield {name: overlap(contour, mask) for name, contour in contours.items()}
 
 
@@ -151,11 +155,14 @@ def report_times(model: ShapeModel) -> None:
     frame, masks = next(view for view in rendered() if view[1])
     edges, start = EdgeFeatures(Config()).process(frame.left), box_placement(box_of(masks[0]))
     cloud = start + np.random.default_rng(0).normal(0, (3, 3, 3, 0), (500, 4))
+    regions = fit_shape(model, edges, start, model.prior, image=frame.left).regions
     calls = {
         'fit_shape': lambda: fit_shape(model, edges, start, model.prior, image=frame.left),
+        'segmenter': lambda: SEGMENTER.outline(regions, model.points),
         '500 placements': lambda: chamfer_distances(model, edges, 0, np.zeros((1, 0)), cloud),
     }
     for name, call in calls.items():
+        call()
         began = time.process_time()
         for _ in range(1000):
             call()

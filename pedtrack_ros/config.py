@@ -112,11 +112,15 @@ class TrackerConfig:
     )
     prior: str = _p('', 'File from `pedtrack train prior`, for location_prior')
     shape_model: str = _p('', 'File from `pedtrack train shape`; the bundled one if empty')
+    segmenter_model: str = _p('', 'File from `pedtrack train segmenter`; the bundled one if empty')
     texture_model: str = _p('', 'File from `pedtrack train texture`; the bundled one if empty')
     fusion_model: str = _p('', 'File from `pedtrack train fusion`; the bundled one if empty')
     shape_modes: int = _p(0, 'Shape modes that each particle samples, with its lean', (0, 12))
     contour: str = _p(
-        'likeliest', 'Which silhouette is given', choices=('likeliest', 'mean'), live=True
+        'segmented',
+        "Which silhouette is given: the segmenter's, or the shape model's likeliest or mean",
+        choices=('segmented', 'likeliest', 'mean'),
+        live=True,
     )
     body_height: float = _p(1.7, 'Assumed where range is not measured', (0.5, 2.5), 'm')
     strong_score: float = _p(0.43, 'Weaker detections only continue tracks', (0, 1), live=True)

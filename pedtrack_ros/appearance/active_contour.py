@@ -40,7 +40,7 @@ def refine_outline(
     """Return the coefficients (m,) and the placement (4,), starting from the expected ones.
 
     The width is that of the person's box in body heights, or 0 if it is not known. The evidence
-    comes from `region_evidence`, with the same placement and stretch.
+    is the log odds of `Regions` with the same placement and stretch.
     """
     basis = _basis(mean, modes, _PLACEMENT_SD)
     expected = np.zeros(len(basis), np.float32)

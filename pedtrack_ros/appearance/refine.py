@@ -7,7 +7,7 @@ import numpy as np
 
 from pedtrack_ros.appearance import chamfer
 from pedtrack_ros.appearance.active_contour import refine_outline
-from pedtrack_ros.appearance.regions import region_evidence
+from pedtrack_ros.appearance.regions import Regions, read_regions
 from pedtrack_ros.appearance.shape import Placement, ShapeModel, deform
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import Depth, EdgeDistance
@@ -33,7 +33,7 @@ class ShapeFit:
     distance: float  # chamfer distance of the contour, 0 to 1
     contour: np.ndarray  # (P, 2) px, the likeliest
     mean_contour: np.ndarray  # (P, 2) px, averaged over the poses
-    stretch: float = 1.0  # how much wider than the model's shape the contours are
+    regions: Regions  # its stretch is how much wider than the model's shape the contours are
 
 
 def fit_shape(
@@ -55,13 +55,9 @@ def fit_shape(
     start, boxes = np.array(placement, float), chamfer.as_boxes(occluders)
     start[2] = max(start[2], 1.0)
     distance, step = chamfer.read_only(edges.distance), float(edges.step)
-    width = width_px / start[2] if width_px else 0.0
-    stretch = max(min(1 + _STRETCH_PER_WIDTH * (width - _WIDEST), width / _NARROWEST), 1.0)
+    regions, poses = look_around(model, start, pose_prior, width_px, boxes, image, depth)
+    width, stretch, evidence = regions.width, regions.stretch, regions.colour + regions.depth
     means = _stretched(model.means, stretch)
-
-    poses = np.array(pose_prior, float).reshape(model.clusters)
-    _weigh_by_width(poses, model.widths, width / stretch, _WIDTH_SD)
-    evidence = region_evidence(_expect(model.occupancy, poses), start, stretch, boxes, image, depth)
     view = distance, step, boxes
     apart = chamfer.outline_distances(means, start[None], *view)
     _weigh_by_image(poses, model.occupancy, evidence, apart, _POSE_EDGE_WEIGHT, _POSE_REGION_WEIGHT)
@@ -79,8 +75,26 @@ def fit_shape(
     contour, mean_contour = _contours(outline[0], means, poses, cluster, refined)
     fit_distance = float(chamfer.outline_distances(outline, refined[None], *view)[0])
     return ShapeFit(
-        cluster, coefficients, refined, poses, fit_distance, contour, mean_contour, stretch
+        cluster, coefficients, refined, poses, fit_distance, contour, mean_contour, regions
     )
+
+
+def look_around(
+    model: ShapeModel,
+    placement: np.ndarray,
+    pose_prior: np.ndarray,
+    width_px: float | None,
+    occluders: np.ndarray,
+    image: np.ndarray | None,
+    depth: Depth | None = None,
+) -> tuple[Regions, np.ndarray]:
+    """Return the regions at a placement, and the poses' probabilities given the box's width."""
+    width = float(width_px / placement[2]) if width_px else 0.0
+    stretch = max(min(1 + _STRETCH_PER_WIDTH * (width - _WIDEST), width / _NARROWEST), 1.0)
+    poses = np.array(pose_prior, float).reshape(model.clusters)
+    _weigh_by_width(poses, model.widths, width / stretch, _WIDTH_SD)
+    expected = _expect(model.occupancy, poses)
+    return read_regions(expected, placement, stretch, width, occluders, image, depth), poses
 
 
 def _stretched(points: np.ndarray, stretch: float) -> np.ndarray:

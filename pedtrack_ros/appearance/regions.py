@@ -5,6 +5,7 @@ from each image: those inside the expected silhouette against those around it.
 """
 
 import math
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -26,32 +27,49 @@ _BANDS = 4  # of rows: shirt and trousers differ, and so do wall and pavement
 _LUMA_BINS, _CHROMA_BINS = 10, 7
 _BODY_DEPTH_M = 0.6  # how far limbs reach from the trunk, along the line of sight
 _DISPARITY_NOISE_PX = 0.7
+_NO_IMAGE = np.zeros((1, 1), np.uint8)
 
 
-def region_evidence(
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """The grid (GRID_ROWS, GRID_COLUMNS) around one body."""
+
+    pixel_from_cell: np.ndarray  # (2, 3) from a cell's index to a pixel's
+    stretch: float  # how much wider than high a cell is
+    width: float  # of the person's box in body heights; 0 if unknown
+    expected: np.ndarray  # how likely a cell is to show the person, before looking
+    patch: np.ndarray  # (..., channels) uint8, the image
+    seen: np.ndarray  # inside the image, and not behind someone else
+    colour: np.ndarray  # log odds of the person
+    depth: np.ndarray  # the same
+
+
+def read_regions(
     expected: np.ndarray,
     placement: np.ndarray,
     stretch: float,
+    width: float,
     occluders: np.ndarray,
     image: np.ndarray | None,
     depth: Depth | None,
-) -> np.ndarray:
-    """Return log odds (GRID_ROWS, GRID_COLUMNS) for the person, given their expected occupancy."""
-    evidence = np.zeros((GRID_ROWS, GRID_COLUMNS), np.float32)
+) -> Regions:
+    """Return what an image and its depth show at a placement; without them, the odds are even."""
+    by_colour, by_depth = np.zeros((2, GRID_ROWS, GRID_COLUMNS), np.float32)
     if depth is not None:
         to_map = _pixel_from_cell(placement, stretch, depth.step)
         seen = _seen(to_map, depth.disparity.shape[:2], occluders / depth.step)
         disparity = _nearest(np.require(depth.disparity, np.float32, ['C', 'W']), to_map, seen)
         focal_baseline = float(depth.focal_baseline)
-        _add_depth(disparity, expected, focal_baseline, _ON_DEPTH, _OFF_DEPTH, evidence)
-    if image is not None:
-        to_image = _pixel_from_cell(placement, stretch, 1)
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        patch = cv2.warpAffine(image, to_image, (GRID_COLUMNS, GRID_ROWS), flags=flags)
-        seen = _seen(to_image, image.shape[:2], occluders)
-        bins = _colour_bins(patch.reshape(GRID_ROWS, GRID_COLUMNS, -1), seen, _CHROMA_BIN)
-        _add_colour(bins, seen, expected, _COLOUR_FLOOR, _OTHER_BANDS, _SURROUND, evidence)
-    return evidence
+        _add_depth(disparity, expected, focal_baseline, _ON_DEPTH, _OFF_DEPTH, by_depth)
+    image = _NO_IMAGE if image is None else image
+    to_image = _pixel_from_cell(placement, stretch, 1)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    patch = cv2.warpAffine(image, to_image, (GRID_COLUMNS, GRID_ROWS), flags=flags)
+    patch = patch.reshape(GRID_ROWS, GRID_COLUMNS, -1)
+    seen = _seen(to_image, image.shape[:2], occluders)
+    bins, likely = _colour_bins(patch, seen, _CHROMA_BIN), expected * (by_depth >= 0)
+    _add_colour(bins, seen, likely, _COLOUR_FLOOR, _OTHER_BANDS, _SURROUND, by_colour)
+    return Regions(to_image, stretch, width, expected, patch, seen, by_colour, by_depth)
 
 
 @kernel
@@ -172,8 +190,7 @@ def _add_colour(
         band = row * _BANDS // GRID_ROWS
         for column in range(GRID_COLUMNS):
             if seen[row, column]:
-                b = bins[row, column]
-                inside = expected[row, column] if evidence[row, column] >= 0 else np.float32(0)
+                b, inside = bins[row, column], expected[row, column]
                 counts[band, b, 0] += inside
                 counts[band, b, 1] += 1 - inside
                 counts[_BANDS, b, 0] += inside

@@ -7,6 +7,7 @@ Outlines start at the head and run clockwise on the screen.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -130,7 +131,7 @@ def box_placement(boxes: np.ndarray) -> np.ndarray:
 
 
 def checked_arrays(
-    arrays: dict[str, np.ndarray], sizes: dict[str, tuple[int, ...]], source: str | Path
+    arrays: dict[str, np.ndarray], sizes: Mapping[str, tuple[int, ...]], source: str | Path
 ) -> dict[str, np.ndarray]:
     """Return a model file's arrays as float32, or refuse it if one has the wrong size."""
     for name, size in sizes.items():

@@ -24,7 +24,8 @@ COMMANDS = {
 }
 TRAINING = {
     'detector': ('train_detector', 'Train the network detector'),
-    'shape': ('train_shape', 'Learn the silhouette model'),
+    'shape': ('train_shape', 'Learn the model of poses and outlines'),
+    'segmenter': ('train_segmenter', 'Train the network that draws silhouettes'),
     'texture': ('train_texture', 'Train the texture classifiers'),
     'fusion': ('train_fusion', 'Learn how the cues are weighed'),
     'cascade': ('train_cascade', 'Train the cascade detector'),

@@ -10,6 +10,7 @@ from pedtrack_ros.appearance.chamfer import chamfer_distances
 from pedtrack_ros.appearance.fusion import CHAMFER, CLASSIFIER, CONTINUITY, SUPPORT
 from pedtrack_ros.appearance.pyramid import Pyramid
 from pedtrack_ros.appearance.refine import fit_shape
+from pedtrack_ros.appearance.segmenter import Segmenter
 from pedtrack_ros.appearance.shape import ShapeModel, box_placement
 from pedtrack_ros.appearance.texture import TextureModel
 from pedtrack_ros.config import Config
@@ -48,6 +49,7 @@ class Cues:
         self.names = cues_of(config)
         self.shapes = ShapeModel.load(config.tracker.shape_model)
         self._textures = TextureModel.load(config.tracker.texture_model, self.shapes)
+        self._segmenter = Segmenter.load(config.tracker.segmenter_model)
         self.sure = SURE
         self.sampled_modes = min(config.tracker.shape_modes, self.shapes.mode_count)
 
@@ -155,6 +157,22 @@ class Cues:
         if self._pyramid is not None:
             looks.remember(target, self._pyramid, colours, self._now.stamp_s)
             self._test_texture(target)
+
+    def silhouettes(self, targets: Sequence[Target], kind: str) -> np.ndarray:
+        """Return contours (N, P, 2). Where none was fitted in this frame, it is the pose's mean."""
+        shapes = self.shapes
+        contours = np.empty((len(targets), shapes.points, 2))
+        for target, contour in zip(targets, contours, strict=True):
+            shape = target.shape
+            if shape is None or not np.isfinite(target.features[CHAMFER]):
+                cluster = int(shapes.prior.argmax()) if shape is None else shape.cluster
+                contour[:] = shapes.contour(cluster, np.zeros(1), box_placement(target.box))
+                continue
+            contour[:] = shape.mean_contour if kind == 'mean' else shape.contour
+            if kind == 'segmented' and self._image is not None:
+                found = self._segmenter.outline(shape.regions, shapes.points)
+                contour[:] = contour if found is None else found
+        return contours
 
     def _test_texture(self, target: Target) -> None:
         if (

@@ -22,7 +22,7 @@ from pedtrack_ros.tracking.motion import ConstantVelocity, Motion, Situation, Ze
 from pedtrack_ros.tracking.occlusion import mark_occlusion
 from pedtrack_ros.tracking.prior import LocationPrior
 from pedtrack_ros.tracking.rehearsal import rehearsal
-from pedtrack_ros.tracking.report import silhouettes, tabulate
+from pedtrack_ros.tracking.report import tabulate
 from pedtrack_ros.tracking.sampling import Sampler
 from pedtrack_ros.tracking.sightings import Sighting, sightings_of
 from pedtrack_ros.tracking.target import Target
@@ -229,7 +229,7 @@ class TrackerManager:
         risk = float(table['collision_probability'].max(initial=0))
         return Tracks(
             table,
-            silhouettes(shown, self.cues.shapes, config.tracker.contour),
+            self.cues.silhouettes(shown, config.tracker.contour),
             paths,
             self._alarm.update(risk, now.dt, config.warning),
             ego.source,

@@ -1,11 +1,9 @@
-"""Shown targets as the table, silhouettes and paths that users get."""
+"""Shown targets as the table and the paths that users get."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from pedtrack_ros.appearance.fusion import CHAMFER
-from pedtrack_ros.appearance.shape import ShapeModel, box_placement
 from pedtrack_ros.core.records import EGO_SOURCES, Frame
 from pedtrack_ros.core.tables import PATH_POINT, TRACK, UPPER_TRIANGLE
 from pedtrack_ros.tracking.collision import PATH_POINTS, Corridor, predict_paths
@@ -43,16 +41,3 @@ def tabulate(
     paths['id'] = table['id'][:, None]
     predict_paths(paths, states, covariances, corridor.horizon)
     return table, paths
-
-
-def silhouettes(targets: Sequence[Target], shapes: ShapeModel, kind: str) -> np.ndarray:
-    """Return contours (N, P, 2). Where none was fitted in this frame, it is the pose's mean."""
-    contours = np.empty((len(targets), shapes.points, 2))
-    for target, contour in zip(targets, contours, strict=True):
-        shape = target.shape
-        if shape is not None and np.isfinite(target.features[CHAMFER]):
-            contour[:] = shape.contour if kind == 'likeliest' else shape.mean_contour
-        else:
-            cluster = int(shapes.prior.argmax()) if shape is None else shape.cluster
-            contour[:] = shapes.contour(cluster, np.zeros(1), box_placement(target.box))
-    return contours

@@ -72,7 +72,7 @@ def test_a_malformed_label_is_refused_by_file_name(tmp_path, row):
 @pytest.mark.parametrize('framing', crops.FRAMINGS)
 def test_boxes_follow_their_pixels_into_the_crop(sampler, framing, monkeypatch):
     monkeypatch.setattr(crops, 'OCCLUDE_SHARE', 0)
-    monkeypatch.setattr(crops, '_recolour', lambda image, rng: image)
+    monkeypatch.setattr(crops, 'recolour', lambda image, rng: image)
     shown = [crop for crop in sampler.batch(framing) if len(crop.people)]
     assert len(shown) > framing.count / 2
     for crop in shown:

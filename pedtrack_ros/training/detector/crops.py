@@ -91,7 +91,7 @@ class CropSampler:
         good = areas(inside) > MIN_SHARE_IN_CROP * areas(crop.people)
         good &= inside[:, 3] - inside[:, 1] >= MIN_HEIGHT_PX
         ignored = np.concatenate([crop.ignored.clip(0, size), inside[~good]])
-        return Sample(_recolour(crop.image, rng), inside[good], ignored[areas(ignored) > 0])
+        return Sample(recolour(crop.image, rng), inside[good], ignored[areas(ignored) > 0])
 
     def _any_sample(self) -> Sample:
         return self._samples[int(np.searchsorted(self._cumulative[:-1], self._rng.random()))]
@@ -209,7 +209,7 @@ def _blend(image: np.ndarray, cut: np.ndarray, box: np.ndarray) -> None:
     image[y0:y1, x0:x1] = patch[..., :3] * alpha + image[y0:y1, x0:x1] * (1 - alpha)
 
 
-def _recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Vary colour, exposure, sharpness and compression as cameras do."""
     saturation, gains = rng.uniform(0.5, 1.4), np.exp(rng.normal(0, 0.06, (3, 1)))
     if rng.random() < GREY_SHARE:

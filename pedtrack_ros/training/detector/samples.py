@@ -7,6 +7,7 @@ cut out, to be pasted into other images. An image without labels shows nobody.
 """
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,17 +50,11 @@ class Source:
 
 
 def read_source(folder: Path, share: float) -> Source:
-    """Read a folder, holding out a few images by a hash of their names."""
-    paths = sorted(p for p in (folder / 'images').rglob('*') if p.suffix.lower() in IMAGE_SUFFIXES)
+    """Read a folder, holding out a few images."""
     source = Source(share, [], [], [], [])
-    for path in paths:
-        image = cv2.imread(str(path))
-        if image is None:
-            raise InputError(f'{path} is not a readable image: remove or replace it')
-        labels = folder / 'labels' / path.relative_to(folder / 'images').with_suffix('.txt')
-        rows = _read_labels(labels, image.shape[1], image.shape[0])
+    for path, image, rows in labelled_images(folder):
         sample = _shrink(Sample(image, _boxes(rows, PERSON), _boxes(rows, IGNORE)))
-        if zlib.crc32(path.stem.encode()) % HELD_OUT_ONE_IN == 0:
+        if is_held_out(path):
             source.held_out.append(sample)
             continue
         source.training.append(sample)
@@ -73,8 +68,28 @@ def read_source(folder: Path, share: float) -> Source:
             elif height > UPRIGHT_ASPECT * width:
                 source.cut_people.append(_cut_out(image, outline))
     if not source.training:
-        raise InputError(f'no training images in {folder}/images: give a folder in the YOLO layout')
+        raise InputError(f'no training images in {folder}/images: its few are all held out')
     return source
+
+
+def labelled_images(
+    folder: Path,
+) -> Iterator[tuple[Path, np.ndarray, list[tuple[int, np.ndarray]]]]:
+    """Yield each image's path, its BGR pixels, and its label rows."""
+    paths = sorted(p for p in (folder / 'images').rglob('*') if p.suffix.lower() in IMAGE_SUFFIXES)
+    if not paths:
+        raise InputError(f'no training images in {folder}/images: give a folder in the YOLO layout')
+    for path in paths:
+        image = cv2.imread(str(path))
+        if image is None:
+            raise InputError(f'{path} is not a readable image: remove or replace it')
+        labels = folder / 'labels' / path.relative_to(folder / 'images').with_suffix('.txt')
+        yield path, image, _read_labels(labels, image.shape[1], image.shape[0])
+
+
+def is_held_out(path: Path) -> bool:
+    """Tell by a hash of its name whether an image is kept out of training."""
+    return zlib.crc32(path.stem.encode()) % HELD_OUT_ONE_IN == 0
 
 
 def _read_labels(path: Path, width: int, height: int) -> list[tuple[int, np.ndarray]]:
