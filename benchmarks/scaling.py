@@ -48,9 +48,10 @@ def crowd(people: int) -> list[Frame]:
     return frames
 
 
-def targets() -> None:
+def targets(contour: str) -> None:
+    settings = {'tracker.particles': 500, 'tracker.contour': contour, 'detector.prune': False}
     for people in (5, 10, 25, 50):
-        pipeline = Pipeline(configure({'tracker.particles': 500, 'detector.prune': False}))
+        pipeline = Pipeline(configure(settings))
         pipeline.warm_up()
         times = []
         for frame in crowd(people):
@@ -60,7 +61,7 @@ def targets() -> None:
             shown = len(pipeline.tracker.step(frame, depth, edges, detections).table)
             times.append(1e3 * (time.process_time() - start))
         ms = float(np.median(times))
-        print(f'{shown} targets, 500 particles, all cues: {ms:.1f} ms, {ms / shown:.2f} each')
+        print(f'{shown} targets, 500 particles, {contour}: {ms:.1f} ms, {ms / shown:.2f} each')
 
 
 def run(name: str, frames: list[Frame], loops: int = 1) -> None:
@@ -109,7 +110,8 @@ def main() -> None:
     parser.add_argument('input', nargs='?', default=usual, help='a stereo recording')
     frames = list(itertools.islice(open_recording(parser.parse_args().input), 80))
     cv2.setNumThreads(1)
-    targets()
+    targets('segmented')
+    targets('likeliest')
     run('as it is', frames)
     run('ten times the frames', frames, loops=10)
     run('four times the pixels', [doubled(frame) for frame in frames])

@@ -1,10 +1,10 @@
-# For a small computer. The detector looks at every second frame, and templates and depth carry the
-# tracks in between, so a new person may show one frame later. No edges are computed: silhouettes
-# are the average outline.
+# For a small computer. The detector looks four times a second at most, and templates and depth carry
+# the tracks in between, so a new person shows later. No edges are computed: silhouettes are the
+# average outline.
 /**:
   ros__parameters:
     detector:
-      every: 2
+      interval: 0.24
     tracker:
       cues: texture,depth
       particles: 64

@@ -4,6 +4,7 @@
   ros__parameters:
     detector:
       kind: cascade
+      interval: 0.0
     tracker:
       motion: constant_velocity
       cues: shape,texture,depth

@@ -92,7 +92,16 @@ class DetectorConfig:
     provider: str = _p('auto', 'onnxruntime execution provider. auto takes a GPU if there is one')
     input_pixels: int = _p(123_000, "Size of the network's input", (4_096, 10**7), 'px')
     min_score: float = _p(0.1, 'Weaker detections are dropped', (0.01, 1))
-    every: int = _p(1, 'Detect on every Nth frame only', (1, 100_000), live=True)
+    interval: float = _p(
+        0.115,
+        'The model skips frames that come sooner after its last look',
+        (0, 10),
+        's',
+        live=True,
+    )
+    every: int = _p(
+        0, 'Use detections on every Nth frame instead; 0 follows interval', (0, 100_000), live=True
+    )
     prune: bool = _p(True, 'Doubt boxes that depth shows are not person-sized', live=True)
     max_detections: int = _p(200, 'Only the nearest are kept in a frame', (1, 2_000), live=True)
 

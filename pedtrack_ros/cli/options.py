@@ -62,6 +62,8 @@ def config_from(args: argparse.Namespace) -> Config:
         if not equals:
             raise InputError(f'--set needs KEY=VALUE, as in tracker.particles=128, not {setting!r}')
         values[key.strip()] = value.strip()
+    if args.detect_every is not None and args.detect_every < 1:
+        raise InputError(f'--detect-every must be 1 or more, not {args.detect_every}')
     options = {'detector.every': args.detect_every, 'threads': args.threads}
     values.update({key: value for key, value in options.items() if value is not None})
     return configure(values)

@@ -31,17 +31,19 @@ class Detector:
             else NetworkDetector(config.detector, config.threads)
         )
         self._frames = 0
+        self._looked_ns: int | None = None
 
     def process(
         self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None
     ) -> np.ndarray | None:
         """Return a DETECTION table, or None if this frame was not looked at."""
         self._frames += 1
-        if (self._frames - 1) % self.config.detector.every:
+        if not self._due(frame):
             return None
         table = self._detect(frame, depth, edges) if frame.detections is None else frame.detections
         if table is None:
             return None
+        self._looked_ns = frame.stamp_ns
         limit, table = self.config.detector.max_detections, self._usable(table, frame.camera)
         table['score'] = np.minimum(table['score'], 1)
         table = self._first(table, -table['height'], LOCATED_PER_KEPT * limit)
@@ -55,6 +57,15 @@ class Detector:
         else:
             self._model.warm_up()
         warm_up()
+
+    def _due(self, frame: Frame) -> bool:
+        """The model is the dearest stage, and the cues carry the tracks between its looks."""
+        config = self.config.detector
+        if config.every:
+            return (self._frames - 1) % config.every == 0
+        if frame.detections is not None or self._looked_ns is None:
+            return True
+        return not 0 < frame.stamp_ns - self._looked_ns < config.interval * 1e9
 
     def _detect(
         self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None

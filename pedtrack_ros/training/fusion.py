@@ -46,7 +46,9 @@ def collect(
     examples: Examples, frames: Iterable[Frame], fps: float, labels: np.ndarray, config: Config
 ) -> None:
     """Add one recording, with its MOT or KITTI labels."""
-    pipeline = Pipeline(replace(config, tracker=replace(config.tracker, strong_score=EAGER_SCORE)))
+    tracker = replace(config.tracker, strong_score=EAGER_SCORE)
+    detector = replace(config.detector, interval=0.0)
+    pipeline = Pipeline(replace(config, tracker=tracker, detector=detector))
     pipeline.tracker.cues.sure = 1.0  # every cue on every target
     random = np.random.default_rng(config.seed)
     index, ids, boxes, scored = _people(labels)

@@ -71,7 +71,7 @@ def test_run_writes_every_file_and_says_what_it_assumed(walk, tmp_path, capsys):
         ('walk --set tracker.partciles=9', 'the nearest is tracker.particles'),
         ('walk --set tracker.show=7', 'from 0 to 1'),
         ('walk --set seed', 'KEY=VALUE'),
-        ('walk --detect-every 0', 'detector.every must be from 1'),
+        ('walk --detect-every 0', '--detect-every must be 1 or more'),
         ('walk --fps nan', 'fps must be from'),
         ('walk --fps fast', '--fps'),
         ('walk --calib walk/det.txt', 'no P2'),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -38,6 +40,26 @@ def test_a_skipped_frame_differs_from_one_with_nobody():
     detector = Detector(configure({'detector.every': 3}))
     results = [detector.process(frame(), None, None) for _ in range(4)]
     assert [None if table is None else len(table) for table in results] == [0, None, None, 0]
+
+
+@pytest.mark.parametrize(
+    ('settings', 'looks'),
+    [
+        ({}, [0, 120, 1000, 50]),
+        ({'detector.interval': 0}, [0, 40, 80, 120, 160, 1000, 50]),
+        ({'detector.every': 2}, [0, 80, 160, 50]),
+    ],
+)
+def test_the_model_looks_by_the_stamps_and_at_once_when_they_go_back(settings, looks):
+    detector, image = Detector(configure(settings)), np.zeros((480, 640, 3), np.uint8)
+    frames = {ms: Frame(0, ms * 10**6, CAMERA, image) for ms in (0, 40, 80, 120, 160, 1000, 50)}
+    assert [ms for ms, f in frames.items() if detector.process(f, None, None) is not None] == looks
+
+
+def test_given_detections_are_used_on_every_frame():
+    detector = Detector(configure({}))
+    for ms in (0, 10, 20):
+        assert len(detector.process(replace(frame(GOOD), stamp_ns=ms * 10**6), None, None)) == 1
 
 
 def test_beyond_the_limit_the_nearest_are_kept_and_the_rest_counted():
