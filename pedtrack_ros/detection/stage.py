@@ -32,13 +32,15 @@ class Detector:
         )
         self._frames = 0
         self._looked_ns: int | None = None
+        self._early: tuple[np.ndarray, np.ndarray] | None = None  # an image, and its boxes
 
     def process(
         self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None
     ) -> np.ndarray | None:
         """Return a DETECTION table, or None if this frame was not looked at."""
+        due = self._due(frame)
         self._frames += 1
-        if not self._due(frame):
+        if not due:
             return None
         table = self._detect(frame, depth, edges) if frame.detections is None else frame.detections
         if table is None:
@@ -49,6 +51,11 @@ class Detector:
         table = self._first(table, -table['height'], LOCATED_PER_KEPT * limit)
         table = locate(table, frame.camera, depth, self.config)
         return self._first(table, table['z'], limit)
+
+    def look_early(self, frame: Frame) -> None:
+        """Run the network on the next frame while its depth is on the way. No result changes."""
+        if isinstance(self._model, NetworkDetector) and frame.left is not None and self._due(frame):
+            self._early = frame.left, self._model.boxes(frame.left)
 
     def warm_up(self) -> None:
         """Load the kernels and the model."""
@@ -62,7 +69,7 @@ class Detector:
         """The model is the dearest stage, and the cues carry the tracks between its looks."""
         config = self.config.detector
         if config.every:
-            return (self._frames - 1) % config.every == 0
+            return self._frames % config.every == 0
         if frame.detections is not None or self._looked_ns is None:
             return True
         return not 0 < frame.stamp_ns - self._looked_ns < config.interval * 1e9
@@ -73,7 +80,10 @@ class Detector:
         if frame.left is None:
             return None
         if isinstance(self._model, NetworkDetector):
-            return detections_from_boxes(self._model.boxes(frame.left))
+            if self._early is None or self._early[0] is not frame.left:
+                self._early = frame.left, self._model.boxes(frame.left)
+            boxes, self._early = self._early[1], None
+            return detections_from_boxes(boxes)
         if edges is None:
             return None
         return detections_from_boxes(self._model.boxes(frame, depth, edges))

@@ -8,6 +8,7 @@ from sensor_msgs.msg import PointCloud2
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.records import Frame
 from pedtrack_ros.detection.stage import Detector
 from pedtrack_ros.ros import conversion, topics
 from pedtrack_ros.ros.executable import run_node
@@ -16,6 +17,7 @@ from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
 from pedtrack_ros.ros.upstream import Upstream
+from pedtrack_ros.ros.wire import Header
 from pedtrack_ros.stereo import Rectifier
 
 try:
@@ -39,6 +41,8 @@ class DetectorNode(StageNode):
 
     def connect(self) -> None:
         ros = self.config.ros
+        self._tried: Bundle | None = None
+        self._decoded: tuple[Frame, Header] | None = None  # of the bundle that was tried
         self._sensors = open_sensors(self, Needs())
         self._upstream = Upstream(self, self._sensors, self._detector.needs_edges, False)
         if ros.detections != 'detector':
@@ -47,13 +51,23 @@ class DetectorNode(StageNode):
             self.follow('outside', kind, topics.OUTSIDE_DETECTIONS, profile)
         self._detections = self.advertise(PointCloud2, topics.DETECTIONS)
 
+    def prepare(self, bundle: Bundle) -> None:
+        if self.config.ros.detections == 'detector' and bundle is not self._tried:
+            self._tried, self._decoded = bundle, None
+            self._decoded = self._decode(bundle)
+            self._detector.look_early(self._decoded[0])
+
     def process(self, bundle: Bundle) -> None:
-        frame, header = self._sensors.frame(bundle)
-        frame = replace(Rectifier().process(frame), detections=self._outside(bundle))
+        frame, header = (bundle is self._tried and self._decoded) or self._decode(bundle)
+        frame = replace(frame, detections=self._outside(bundle))
         table = None
         if frame.detections is not None or self.config.ros.detections == 'detector':
             table = self._detector.process(frame, *self._upstream.results(bundle, frame.camera))
         self._detections.publish(conversion.encode_detections(header, table))
+
+    def _decode(self, bundle: Bundle) -> tuple[Frame, Header]:
+        frame, header = self._sensors.frame(bundle)
+        return Rectifier().process(frame), header
 
     def _outside(self, bundle: Bundle) -> np.ndarray | None:
         raw, ros = bundle.parts.get('outside'), self.config.ros

@@ -1,5 +1,6 @@
 """What the four nodes share: lifecycle, parameters, receiving, diagnostics and the main loop."""
 
+import contextlib
 import os
 import time
 import traceback
@@ -57,6 +58,9 @@ class StageNode(LifecycleNode):
     def process(self, bundle: Bundle) -> None:
         """Decode one frame's messages, call the stages, and publish."""
         raise NotImplementedError
+
+    def prepare(self, bundle: Bundle) -> None:
+        """Do what can be done for a frame that still waits for an input. Called again and again."""
 
     def status(self) -> dict[str, Any]:
         """Return further values for diagnostics."""
@@ -202,10 +206,13 @@ class StageNode(LifecycleNode):
     def _work(self) -> bool:
         self.sync.wait_s = self.config.ros.wait
         bundle = self.sync.pop(time.monotonic())
-        if bundle is None:
-            return False
         for stage in self.stages:
             stage.config = self.config
+        if bundle is None:
+            if waiting := self.sync.waiting():
+                with contextlib.suppress(Exception):  # `process` meets it again, and reports it
+                    self.prepare(waiting)
+            return False
         self._missed.update(bundle.missing)
         self.health.counts['incomplete'] += bool(bundle.missing)
         self.health.begin_frame()

@@ -103,6 +103,10 @@ class Synchronizer:
         self._remove(ready[0])
         return ready[0]
 
+    def waiting(self) -> Bundle | None:
+        """Return the frame that is next in turn, whatever it still lacks."""
+        return self._waiting[0] if self._waiting else None
+
     def offset_s(self, name: str) -> float | None:
         """Return an input's newest stamp less that of the frame that came nearest in time."""
         newest = self.sources[name].newest

@@ -8,6 +8,7 @@ from pedtrack_ros.core.records import Frame
 from pedtrack_ros.core.tables import FROM_HEIGHT, detections_from_boxes
 from pedtrack_ros.detection.stage import Detector
 from pedtrack_ros.settings import configure
+from pedtrack_ros.simulation.scene import simulate
 
 CAMERA = Camera(640, 480, 500.0, 500.0, 320.0, 240.0)
 GOOD = [100, 100, 140, 200, 0.9]
@@ -54,6 +55,16 @@ def test_the_model_looks_by_the_stamps_and_at_once_when_they_go_back(settings, l
     detector, image = Detector(configure(settings)), np.zeros((480, 640, 3), np.uint8)
     frames = {ms: Frame(0, ms * 10**6, CAMERA, image) for ms in (0, 40, 80, 120, 160, 1000, 50)}
     assert [ms for ms, f in frames.items() if detector.process(f, None, None) is not None] == looks
+
+
+def test_looking_early_changes_no_result_even_if_that_frame_never_comes():
+    scene = simulate('street', frames=40)
+    first, dropped, last = (scene.frame(index, stereo=False) for index in (0, 20, 39))
+    plain, eager = Detector(configure({})), Detector(configure({}))
+    for early, taken in ((first, first), (dropped, last)):
+        eager.look_early(early)
+        expected = plain.process(taken, None, None)
+        assert len(expected) and eager.process(taken, None, None).tolist() == expected.tolist()
 
 
 def test_given_detections_are_used_on_every_frame():
