@@ -8,6 +8,7 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.features import EdgeFeatures
 from pedtrack_ros.ros import conversion, topics
 from pedtrack_ros.ros.executable import run_node
+from pedtrack_ros.ros.inbox import qos
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
@@ -26,7 +27,8 @@ class FeatureNode(StageNode):
 
     def connect(self) -> None:
         self._sensors = open_sensors(self, Needs(calibration=False))
-        self._edges = self.advertise(Image, topics.EDGES)
+        # A short history: DDS fills it with these large maps when a subscriber dies.
+        self._edges = self.advertise(Image, topics.EDGES, qos(self.config.ros.queue))
 
     def process(self, bundle: Bundle) -> None:
         if not self._edges.get_subscription_count():
