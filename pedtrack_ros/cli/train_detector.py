@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.model_files import BUNDLED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='time for what is left of training; 0 only exports the checkpoint (default: 120)',
     )
     parser.add_argument(
-        '--backbone',
+        '--start',
         type=Path,
         metavar='FILE',
-        help='ImageNet ResNet-18 to start from, such as model.safetensors of timm/resnet18.a1_in1k',
+        default=BUNDLED / 'detector.onnx',
+        help='a detector that this command wrote (default: the bundled one), or an ImageNet '
+        'ResNet-18 such as model.safetensors of timm/resnet18.a1_in1k',
     )
     parser.add_argument('--threads', type=int, default=0, metavar='N', help='default: all cores')
     parser.add_argument('--seed', type=int, default=0, metavar='N', help='default: 0')
@@ -82,10 +85,8 @@ def main(args: argparse.Namespace) -> int:
         raise InputError('no people are labelled: labels/NAME.txt needs rows of "0 cx cy w h"')
     sampler = CropSampler(sources, np.random.default_rng([args.seed, trainer.steps]))
     args.out.parent.mkdir(parents=True, exist_ok=True)
-    if trainer.steps == 0 and args.backbone:
-        trainer.start_from(args.backbone, sampler)
-    elif trainer.steps == 0:
-        print('No --backbone: starting from random weights, which needs far more data and time')
+    if trainer.steps == 0:
+        trainer.start_from(args.start, sampler)
     if args.minutes:
         trainer.train(sampler, 60 * args.minutes, checkpoint, threads)
     held_out = [sample for source in sources for sample in source.held_out]

@@ -10,7 +10,9 @@ from pedtrack_ros.cli import train_detector
 from pedtrack_ros.config import DetectorConfig
 from pedtrack_ros.core.boxes import iou
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.model_files import BUNDLED
 from pedtrack_ros.detection.network import NetworkDetector
+from pedtrack_ros.simulation.scene import simulate
 from pedtrack_ros.training.detector import crops, scoring
 from pedtrack_ros.training.detector.samples import Sample, read_source
 
@@ -173,6 +175,29 @@ def test_pruning_a_resnet_with_few_live_channels_loses_nothing(torch, tmp_path):
     # The sum over channels does not depend on their order.
     sums = torch.stack([narrow.sum(1).flatten(), outputs[3].sum(1).flatten()])
     assert sums.corrcoef()[0, 1] > 0.98
+
+
+def test_training_starts_with_the_bundled_files_own_maps(torch):
+    from pedtrack_ros.detection.network import import_onnxruntime
+    from pedtrack_ros.training.detector.model import PersonNet, normalise
+    from pedtrack_ros.training.detector.restore import start_from_onnx
+
+    images = np.stack([frame.left[:352] for frame, _ in simulate('street', seed=5, frames=1)])
+    net, pixels, path = PersonNet(), normalise(torch.from_numpy(images)), BUNDLED / 'detector.onnx'
+    start_from_onnx(net, path, pixels)
+    wanted = import_onnxruntime().InferenceSession(path).run(None, {'image': images})
+    for training in (False, True):
+        for found, level in zip(net.train(training)(pixels), wanted, strict=True):
+            assert (found.detach().numpy() - level).std() < 0.15 * level.std(axis=(2, 3)).mean()
+
+
+@pytest.mark.parametrize('content', [None, b'', b'something else'])
+def test_a_start_that_is_not_our_network_is_refused(torch, tmp_path, content):
+    start = tmp_path / 'other.onnx'
+    if content is not None:
+        start.write_bytes(content)
+    with pytest.raises(InputError, match='other.onnx'):
+        run_command(write_folder(tmp_path / 'data'), '--start', start, '--out', tmp_path / 'a.onnx')
 
 
 def test_the_command_trains_goes_on_and_writes_a_model_that_runs(torch, tmp_path, capsys):

@@ -18,6 +18,7 @@ from pedtrack_ros.training.detector.crops import FRAMINGS, CropSampler
 from pedtrack_ros.training.detector.loss import detection_loss
 from pedtrack_ros.training.detector.model import PersonNet, decode, normalise
 from pedtrack_ros.training.detector.pruning import start_from_resnet18
+from pedtrack_ros.training.detector.restore import start_from_onnx
 from pedtrack_ros.training.detector.samples import Sample
 
 CHECKPOINT_VERSION = '1'
@@ -32,7 +33,7 @@ FIXED_NORMS_FROM = 0.9
 AVERAGED_STEPS = 250
 MISTAKE_SCORE = 0.27  # before calibration; a clear person has about 0.7
 REPORT_EVERY_S = 60.0
-PRUNING_BATCHES = 15
+STARTING_BATCHES = 15
 # Batches of one step run side by side, which suits small layers better than splitting each one.
 BATCHES_PER_STEP = 2
 
@@ -48,10 +49,11 @@ class Trainer:
         self.crops = 0
         self.cpu_s = 0.0
 
-    def start_from(self, resnet18: Path, sampler: CropSampler) -> None:
-        """Take the backbone from an ImageNet ResNet-18."""
-        crops = [crop for _ in range(PRUNING_BATCHES) for crop in sampler.batch(FRAMINGS[2])]
-        start_from_resnet18(self.net, resnet18, _images(crops))
+    def start_from(self, path: Path, sampler: CropSampler) -> None:
+        """Take all weights from a detector's ONNX file, or the backbone from a ResNet-18."""
+        crops = [crop for _ in range(STARTING_BATCHES) for crop in sampler.batch(FRAMINGS[2])]
+        start = start_from_onnx if path.suffix == '.onnx' else start_from_resnet18
+        start(self.net, path, _images(crops))
 
     def save(self, path: Path) -> None:
         """Write a checkpoint, replacing the old one only once the new one is whole."""
