@@ -27,6 +27,8 @@ _SIZES = {f'layer{n}': (i * size**2 + 1, o) for n, (i, o, size, _) in enumerate(
 _ZOOM = 3  # borders are traced on a finer raster than the cells
 _LEAST_AREA = 0.4  # of the expected one; a smaller blob is a part of the person
 _DEPTH_WEIGHT = 0.7
+# OpenBLAS shares a larger product among threads, which then spin and take whole cores.
+_MOST_MULTIPLICATIONS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +121,7 @@ def _log_odds(cells: np.ndarray, layers: tuple[np.ndarray, ...]) -> np.ndarray:
 def _convolve(
     source: np.ndarray, layer: np.ndarray, size: int, stride: int, floor: float
 ) -> np.ndarray:
-    """Convolve (H, W, C), padded with zeros, as one matrix product. A floor of 0 is a ReLU."""
+    """Convolve (H, W, C), padded with zeros, as a matrix product. A floor of 0 is a ReLU."""
     height, width, channels = source.shape
     rows, columns, pad = -(-height // stride), -(-width // stride), (size - 1) // 2
     padded = np.zeros((height + 2 * pad, (width + 2 * pad) * channels), np.float32)
@@ -134,7 +136,11 @@ def _convolve(
                 to += run
             windows[to] = 1
             to += 1
-    result = np.dot(windows.reshape(rows * columns, -1), layer).reshape(-1)
+    matrix, step = windows.reshape(rows * columns, -1), _MOST_MULTIPLICATIONS // layer.size
+    product = np.empty((len(matrix), layer.shape[1]), np.float32)
+    for first in range(0, len(matrix), step):
+        np.dot(matrix[first : first + step], layer, product[first : first + step])
+    result = product.reshape(-1)
     for i in range(len(result)):
         result[i] = max(result[i], np.float32(floor))
     return result.reshape(rows, columns, -1)
