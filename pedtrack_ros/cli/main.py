@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         parser = _parser(words)
         args = parser.parse_args(words or ['--help'])
-        return args.command_main(args)
+        return _run(args)
     except KeyboardInterrupt:
         print('pedtrack: interrupted', file=sys.stderr)
         return INTERRUPTED
@@ -73,6 +73,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = f'this command needs the Python module {error.name}, which is not installed'
     print('pedtrack: error:', ' '.join(cause.splitlines()), file=sys.stderr)
     return BAD_INPUT
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
+        return args.command_main(args)
+    except SystemError as error:  # numba wraps a Ctrl-C that comes during a kernel
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 def _prepare_libraries(training: bool) -> None:

@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -19,9 +20,17 @@ from pedtrack_ros.ros.node import SUCCESS, StageNode
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
-def _interrupt(*_: object) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal and launch each send one
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+def _on_signal(stop: Callable[[], None]) -> None:
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal and launch each send one
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)
+
+
+def _interrupt() -> None:
     raise KeyboardInterrupt
 
 
@@ -35,8 +44,7 @@ def _keep_freed_memory() -> None:
 
 def run_node(kind: type[StageNode]) -> int:
     """Be the main function of a node's executable."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
+    _on_signal(_interrupt)
     _keep_freed_memory()
     os.environ.update(profile_variable(os.environ))
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
@@ -54,5 +62,6 @@ def run_node(kind: type[StageNode]) -> int:
                 if transition() != SUCCESS:
                     return 2
         gc.freeze()  # or full collections, mid-frame and at exit, walk all of numba and scipy
+        _on_signal(node.stop)  # out of a kernel, an interrupt comes as an error that nodes survive
         node.run()
     return 0

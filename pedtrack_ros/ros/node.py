@@ -46,6 +46,7 @@ class StageNode(LifecycleNode):
         self.stages: list[Any] = []
         self.surveys: list[Callable[[], None]] = []  # look at the graph; run with each report
         self._outputs: list[Publisher] = []
+        self._stopping = False
 
     def make_stages(self, config: Config) -> list[Any]:
         """Make this node's stages, and return them."""
@@ -168,13 +169,13 @@ class StageNode(LifecycleNode):
             return None
 
     def run(self) -> None:
-        """Work until interrupted, or until the replay that started this node has gone."""
+        """Work until stopped, or until the replay that started this node has gone."""
         executor = SingleThreadedExecutor()
         executor.add_node(self)
         reported_s = 0.0
         busy = False
         parent = self.get_parameter_or('replay.parent').value
-        while parent in (None, os.getppid()):
+        while not self._stopping and parent in (None, os.getppid()):
             if self.state != 'active':
                 executor.spin_once(timeout_sec=TICK_S)
             elif self.inbox.poll(0 if busy else TICK_S):
@@ -184,6 +185,10 @@ class StageNode(LifecycleNode):
                 reported_s = time.monotonic()
                 executor.spin_once(timeout_sec=0)  # for /clock
                 self.health.publish(self.state, self._look() if self.state == 'active' else {})
+
+    def stop(self) -> None:
+        """Make `run` return after the frame in hand."""
+        self._stopping = True
 
     def _enter(self, state: str) -> TransitionCallbackReturn:
         self.state = state

@@ -1,4 +1,5 @@
 import csv
+import ctypes
 import json
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import time
 from pathlib import Path
 
 import cv2
+import numba
 import numpy as np
 import pytest
 
@@ -115,6 +117,19 @@ def test_an_interrupted_run_leaves_valid_files(walk, tmp_path, stop):
     assert not summary['complete'] and 0 < summary['frames'] < 19_999
     contours = [json.loads(line) for line in (out / 'contours.jsonl').read_text().splitlines()]
     assert len(contours) == (out / 'mot.txt').read_text().count('\n')
+
+
+def test_ctrl_c_during_a_kernel_is_an_interrupt_like_any_other(walk, capsys, monkeypatch):
+    send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(('raise', ctypes.CDLL(None)))
+    kernel = numba.njit(lambda number: (send(number), np.zeros(1), np.zeros(1)))
+    kernel(0)  # sends nothing
+    monkeypatch.setattr(Pipeline, 'process', lambda *_: kernel(int(signal.SIGINT)))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert pedtrack('run', walk, '--out', walk.parent / 'out') == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert capsys.readouterr().err.endswith('pedtrack: interrupted\n')
 
 
 def test_force_replaces_no_input_and_nothing_until_tracking_starts(walk, capsys, monkeypatch):
