@@ -50,18 +50,18 @@ def crowd(people: int) -> list[Frame]:
 
 def targets(contour: str) -> None:
     settings = {'tracker.particles': 500, 'tracker.contour': contour, 'detector.prune': False}
-    for people in (5, 10, 25, 50):
-        pipeline = Pipeline(configure(settings))
-        pipeline.warm_up()
-        times = []
-        for frame in crowd(people):
+    runs = [(Pipeline(configure(settings)), crowd(people), []) for people in (5, 10, 25, 50)]
+    for index in range(FRAMES):  # the sizes take turns, so that a busy moment hits them alike
+        for pipeline, frames, steps in runs:
+            frame = frames[index]
             depth, edges = pipeline.stereo.process(frame), pipeline.features.process(frame.left)
             detections = pipeline.detector.process(frame, depth, edges)
             start = time.process_time()
             shown = len(pipeline.tracker.step(frame, depth, edges, detections).table)
-            times.append(1e3 * (time.process_time() - start))
-        ms = float(np.median(times))
-        print(f'{shown} targets, 500 particles, {contour}: {ms:.1f} ms, {ms / shown:.2f} each')
+            steps.append((shown, 1e3 * (time.process_time() - start)))
+    for _, _, steps in runs:
+        shown, ms = np.median(steps, axis=0)
+        print(f'{shown:.0f} targets, 500 particles, {contour}: {ms:.1f} ms, {ms / shown:.2f} each')
 
 
 def run(name: str, frames: list[Frame], loops: int = 1) -> None:
