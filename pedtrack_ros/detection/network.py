@@ -92,9 +92,9 @@ def import_onnxruntime() -> Any:
     os.environ['ORT_DISABLE_TELEMETRY'] = '1'
     try:
         import onnxruntime
-    except ImportError:
+    except ImportError as error:
         raise InputError(
-            'onnxruntime is missing: install it, or use detector.kind=cascade'
+            f'cannot import onnxruntime ({error}): install it, or use detector.kind=cascade'
         ) from None
     onnxruntime.disable_telemetry_events()
     return onnxruntime
