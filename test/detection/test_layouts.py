@@ -1,13 +1,14 @@
 """Users' own models, as tiny graphs that report a box where they see pure red."""
 
 import numpy as np
-import onnx
 import pytest
-from onnx import TensorProto, helper, numpy_helper
 
 from pedtrack_ros.config import DetectorConfig
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.detection.network import NetworkDetector
+
+onnx = pytest.importorskip('onnx', reason='needs the dev extra')
+TensorProto, helper, numpy_helper = onnx.TensorProto, onnx.helper, onnx.numpy_helper
 
 BOX = (40.0, 24.0, 16.0, 32.0)  # centre and size in the input: the stride-16 cell (2, 1)
 

@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-import onnx
 import pytest
 
 from pedtrack_ros.config import DetectorConfig
@@ -13,6 +12,8 @@ from pedtrack_ros.detection.layouts import FORMAT_KEY
 from pedtrack_ros.detection.network import NetworkDetector
 from pedtrack_ros.detection.suppression import suppress
 from pedtrack_ros.simulation.training_data import stills
+
+onnx = pytest.importorskip('onnx', reason='needs the dev extra')
 
 
 @pytest.fixture(scope='module')
