@@ -97,6 +97,8 @@ def main():
             print(f'{name}: resumed {resumed_s:.1f} s after restart; {without} frames without it')
             if resumed_s >= (GIVE_UP_S if args.short else RESUME_S):
                 failures.append(f'{name} took too long')
+            if resumed_s >= GIVE_UP_S:  # the other restarts could only wait as long
+                break
             if not (without or name == 'tracker_node' or args.short):
                 failures.append(f'no tracks came while {name} was down')
         soak.play(player, nodes, stretch_s)

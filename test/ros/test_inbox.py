@@ -51,7 +51,8 @@ def ports_of(process):
     get_rmw_implementation_identifier() != 'rmw_fastrtps_cpp' or sys.platform != 'linux',
     reason="is about Fast DDS's shared memory",
 )
-def test_a_subscriber_killed_between_two_messages_hears_again_after_a_restart():
+@pytest.mark.parametrize('between_messages', [True, False])
+def test_a_killed_subscriber_restarts_on_another_port_and_hears_again(between_messages):
     heard, children = [], []
     with local_ros() as node:
         inbox, pings = Inbox(node), node.create_publisher(String, 'ping', qos(10))
@@ -73,13 +74,15 @@ def test_a_subscriber_killed_between_two_messages_hears_again_after_a_restart():
             children[0].kill()
             children[0].wait()
             assert ports
-            for port in ports:  # chance leaves a few in a hundred like this
+            for port in ports if between_messages else ():  # by chance, a few in a hundred
                 with open(port, 'r+b') as file:
                     file.seek(file.read().index(b'fastrtps\0') - STATES_BYTES)
                     file.write(NEITHER_WAITING_NOR_READING)
             time.sleep(LOOK_S)
-            ping()
+            for _ in range(1 if between_messages else 50):  # until Fast DDS has given up the port
+                ping()
             start('second')
+            assert set(ports_of(children[1])).isdisjoint(ports)
         finally:
             for child in children:
                 child.kill()
