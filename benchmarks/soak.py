@@ -8,6 +8,7 @@ meanwhile, and no node's memory grows after its first minute. Linux only.
 
 import argparse
 import itertools
+import os
 import sys
 import time
 from collections import defaultdict
@@ -59,6 +60,8 @@ class Soak:
                     if child.poll() is None:
                         sample = time.monotonic(), resident_mb(child.pid)
                         self.memory[name, child.pid].append(sample)
+                    elif child.returncode == os.EX_TEMPFAIL:  # it asks for what launch would do
+                        nodes.start(name)
                 yield next(self._frames)
 
         player.play(frames(), self._rate_hz)

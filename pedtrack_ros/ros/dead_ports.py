@@ -5,6 +5,9 @@ two ways if the process is killed. Publishers can loop for ever on a port whose 
 (`recover_blocked_processing`). And if the restarted process takes the same port, they can go on
 writing to the old one, or delete the new one, which leaves it deaf. While someone holds the lock,
 the loop is skipped, and the restarted process takes another port.
+
+A killed publisher can also make Fast DDS renew a living process's port, and delete the new one in
+a race. Nothing prevents that, and only a restart cures it, so it is noticed here.
 """
 
 import contextlib
@@ -16,6 +19,8 @@ from typing import BinaryIO
 
 LOOK_S = 0.4  # Fast DDS needs at least a second to give up on a port
 KEEP_S = 60.0  # it then reopens the port for each message, until the owner's lease of 20 s ends
+DEAF_LOOKS = 8  # a renewal that works takes up to 2 s
+FIRST_DATA_PORT = 7400  # those below carry only the names of nodes
 _MAPPED_PORT = re.compile(rb' (/dev/shm/fast(?:rtps|dds)_port\d+)\n')
 
 
@@ -26,6 +31,13 @@ class DeadPorts:
         self.held: dict[bytes, BinaryIO] = {}
         self._mapped_s: dict[bytes, float] = {}
         self._looked_s = 0.0
+        self._own = _listening_ports()
+        self._looks_without_own = 0
+
+    @property
+    def deaf(self) -> bool:
+        """Whether this process listens on a port that has been deleted."""
+        return self._looks_without_own >= DEAF_LOOKS
 
     def look(self) -> None:
         """Take and release locks, if it is time to. Call this often."""
@@ -35,6 +47,8 @@ class DeadPorts:
 
         self._looked_s = now_s = time.monotonic()
         mapped = _MAPPED_PORT.findall(Path('/proc/self/maps').read_bytes())
+        intact = self._own <= {port.rpartition(b'port')[2] for port in mapped}
+        self._looks_without_own = 0 if intact else self._looks_without_own + 1
         self._mapped_s.update(dict.fromkeys(mapped, now_s))
         ports = {port for port, then_s in self._mapped_s.items() if now_s - then_s < KEEP_S}
         for port in self.held.keys() - ports:
@@ -50,3 +64,12 @@ class DeadPorts:
         """Release every lock."""
         while self.held:
             self.held.popitem()[1].close()
+
+
+def _listening_ports() -> set[bytes]:
+    """Return the numbers in the names of Fast DDS's threads. Humble's have no names."""
+    numbers = set()
+    for name in Path('/proc/self/task').glob('*/comm'):
+        with contextlib.suppress(OSError):  # the thread has ended
+            numbers.update(re.findall(rb'^dds\.shm\.(\d+)', name.read_bytes()))
+    return {number for number in numbers if int(number) >= FIRST_DATA_PORT}

@@ -63,5 +63,5 @@ def run_node(kind: type[StageNode]) -> int:
                     return 2
         gc.freeze()  # or full collections, mid-frame and at exit, walk all of numba and scipy
         _on_signal(node.stop)  # out of a kernel, an interrupt comes as an error that nodes survive
-        node.run()
+        return node.run()
     return 0

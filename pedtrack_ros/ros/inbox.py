@@ -41,7 +41,7 @@ class Inbox:
         self.subscriptions: list[Subscription] = []
         self.lost: Counter[str] = Counter()  # by topic; Humble cannot tell
         self._node = node
-        self._dead_ports = DeadPorts()
+        self.dead_ports = DeadPorts()
         self._group = _HiddenFromExecutor()
         self._numbers: dict[Subscription, int] = {}
         self._wait_set = self._new_wait_set()
@@ -59,7 +59,7 @@ class Inbox:
 
     def poll(self, timeout_s: float) -> bool:
         """Wait for a message, and hand over all that have come. Return if a service is called."""
-        self._dead_ports.look()
+        self.dead_ports.look()
         self._wait_set.clear_entities()
         for service in self._services:
             self._wait_set.add_service(service.handle)
@@ -83,7 +83,7 @@ class Inbox:
         """End all subscriptions."""
         while self.subscriptions:
             self._node.destroy_subscription(self.subscriptions.pop())
-        self._dead_ports.close()
+        self.dead_ports.close()
         self._wait_set.destroy_when_not_in_use()
 
     def _count_lost(self, subscription: Subscription, number: int | None) -> None:

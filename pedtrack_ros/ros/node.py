@@ -168,8 +168,8 @@ class StageNode(LifecycleNode):
             self.health.report(f'bad {name}', f'skipped {self.sync.sources[name].topic}: {error}')
             return None
 
-    def run(self) -> None:
-        """Work until stopped, or until the replay that started this node has gone."""
+    def run(self) -> int:
+        """Work until stopped, deaf, or left by the replay that started it; return the status."""
         executor = SingleThreadedExecutor()
         executor.add_node(self)
         reported_s = 0.0
@@ -180,11 +180,15 @@ class StageNode(LifecycleNode):
                 executor.spin_once(timeout_sec=TICK_S)
             elif self.inbox.poll(0 if busy else TICK_S):
                 executor.spin_once(timeout_sec=0)
+            if self.state == 'active' and self.inbox.dead_ports.deaf:
+                self.get_logger().error("this node's port in /dev/shm was deleted: restart it")
+                return os.EX_TEMPFAIL
             busy = self.state == 'active' and self._work()
             if time.monotonic() - reported_s >= REPORT_S:
                 reported_s = time.monotonic()
                 executor.spin_once(timeout_sec=0)  # for /clock
                 self.health.publish(self.state, self._look() if self.state == 'active' else {})
+        return 0
 
     def stop(self) -> None:
         """Make `run` return after the frame in hand."""

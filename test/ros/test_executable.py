@@ -9,6 +9,8 @@ from pedtrack_ros.ros.processes import local_environment
 
 pytest.importorskip('rclpy', reason='needs ROS 2')
 
+from rclpy.utilities import get_rmw_implementation_identifier
+
 INTERRUPTED_IN_A_KERNEL = """
 import ctypes, signal, sys
 import numba, numpy as np
@@ -25,16 +27,48 @@ class Node(FeatureNode):
 sys.exit(run_node(Node))
 """
 
+PORT_DELETED = """
+import pathlib, sys
+from pedtrack_ros.ros.executable import run_node
+from pedtrack_ros.ros.feature_node import FeatureNode
 
-def test_ctrl_c_during_a_kernel_ends_a_node_quietly(tmp_path, monkeypatch):
+class Node(FeatureNode):
+    def connect(self):
+        super().connect()
+        for link in pathlib.Path('/proc/self/fd').iterdir():
+            if link.resolve().match('/dev/shm/fastrtps_port*_el'):
+                pathlib.Path(str(link.resolve()).removesuffix('_el')).unlink()
+
+sys.exit(run_node(Node))
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
     monkeypatch.delenv('ROS_DOMAIN_ID', raising=False)
-    done = subprocess.run(
-        [sys.executable, '-c', INTERRUPTED_IN_A_KERNEL],
+    return lambda script: subprocess.run(
+        [sys.executable, '-c', script],
         env=os.environ | local_environment(tmp_path),
         cwd=Path(__file__).resolve().parents[2],
         capture_output=True,
         text=True,
         timeout=120,
     )
+
+
+def test_ctrl_c_during_a_kernel_ends_a_node_quietly(run):
+    done = run(INTERRUPTED_IN_A_KERNEL)
     assert done.returncode == 0 and 'node is active' in done.stderr
     assert 'skipped' not in done.stderr and 'Traceback' not in done.stderr
+
+
+@pytest.mark.skipif(
+    get_rmw_implementation_identifier() != 'rmw_fastrtps_cpp'
+    or os.environ.get('ROS_DISTRO') == 'humble'
+    or sys.platform != 'linux',
+    reason="is about Fast DDS 2.14's shared memory",
+)
+def test_a_node_whose_port_is_deleted_says_so_and_ends_to_be_restarted(run):
+    done = run(PORT_DELETED)
+    assert done.returncode == os.EX_TEMPFAIL and 'was deleted' in done.stderr
+    assert 'Traceback' not in done.stderr
