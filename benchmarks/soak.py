@@ -35,7 +35,7 @@ def resident_mb(pid):
     fields = dict(
         line.split(':', 1) for line in Path(f'/proc/{pid}/status').read_text().splitlines()
     )
-    return int(fields['RssAnon'].split()[0]) / 1024
+    return int(fields.get('RssAnon', '0').split()[0]) / 1024  # absent while it exits
 
 
 class Soak:

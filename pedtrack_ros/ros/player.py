@@ -151,6 +151,8 @@ class Player:
             self._collect()
             self.check()
             self.statuses.check()
+            if self._inbox.dead_ports.deaf:
+                raise InputError("the player's port in /dev/shm was deleted: start again")
             if time.monotonic() >= until_s:
                 return done()
         return True

@@ -112,4 +112,10 @@ def test_without_ros_it_runs_in_one_process_and_says_so(sample_bag, tmp_path):
 
 def test_tracks_resume_after_each_node_is_killed_and_restarted():
     script = 'import runpy; runpy.run_path("benchmarks/soak.py", run_name="__main__")'
-    assert succeed('--short', script=script).count('resumed') == 4
+    process = start('--short', script=script)
+    output = process.communicate(timeout=900)[0]
+    if "the player's port" in output:  # a kill can deafen the observer, which judges no node
+        output = succeed('--short', script=script)
+    else:
+        assert process.returncode == 0, output
+    assert output.count('resumed') == 4
