@@ -48,11 +48,13 @@ setup(
     ],
     extras_require={
         'ros': [f'{wheel}; {HAS_ROS_WHEELS}' for wheel in ROS_WHEELS],
+        'video': ['av'],  # H.264 and H.265 topics
         'train': ['onnx', 'safetensors', 'torch>=2.9'],
         # What trackeval needs. It asks for the full OpenCV, which would overwrite the headless
         # one, so it follows with `pip install --no-deps trackeval`.
         'eval': ['matplotlib', 'pillow', 'pycocotools', 'tabulate'],
         'dev': [
+            'av',
             'hypothesis',
             'mypy',
             'onnx',
@@ -71,6 +73,8 @@ setup(
             f'feature_node = {NAME}.ros.feature_node:main',
             f'detector_node = {NAME}.ros.detector_node:main',
             f'tracker_node = {NAME}.ros.tracker_node:main',
+            f'pipeline_node = {NAME}.ros.pipeline_node:main',
+            f'merge_node = {NAME}.ros.merge_node:main',
         ],
     },
     zip_safe=False,

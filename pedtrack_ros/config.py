@@ -43,6 +43,13 @@ class InputConfig:
     depth: str = _p('', 'Depth image topic, likewise')
     odom: str = _p('', 'Odometry topic, likewise')
     sync_tolerance: float = _p(0.01, 'Largest stamp difference within a pair', (0, 0.5), 's')
+    depth_unit: float = _p(
+        0.0, "Metres for each count of a depth image. 0: ROS's or the format's own", (0, 1_000), 'm'
+    )
+    max_rate: float = _p(
+        30.0, 'Faster live input is thinned evenly to this. 0: never', (0, 1_000), 'Hz'
+    )
+    checks: bool = _p(True, 'Check depth, stereo and odometry against the images')
 
 
 @dataclass(frozen=True)
@@ -156,6 +163,29 @@ class WarningConfig:
     raise_above: float = _p(0.4, 'Probability that raises the warning', (0, 1), live=True)
     clear_below: float = _p(0.2, 'Probability that clears it', (0, 1), live=True)
     hold: float = _p(0.5, 'It must stay that low for this long', (0, 60), 's', live=True)
+    blind_hold: float = _p(
+        5.0, 'How long someone who vanishes into the blind zone is kept', (0, 600), 's', live=True
+    )
+
+
+@dataclass(frozen=True)
+class ObstaclesConfig:
+    """The points that stand for each person in `pedtrack/obstacles`."""
+
+    horizon: float = _p(
+        1.0, "How much of a person's future path is covered", (0, 10), 's', live=True
+    )
+    max_margin: float = _p(
+        0.5, 'Uncertainty widens a body by at most this', (0, 10), 'm', live=True
+    )
+
+
+@dataclass(frozen=True)
+class MergeConfig:
+    """The merger, which makes one list from several cameras' tracks."""
+
+    cameras: str = _p('', "Namespaces of the cameras' trackers, separated by commas")
+    timeout: float = _p(0.7, 'A camera that is silent for this long is missing', (0.01, 60), 's')
 
 
 @dataclass(frozen=True)
@@ -191,4 +221,6 @@ class Config:
     detector: DetectorConfig = DetectorConfig()
     tracker: TrackerConfig = TrackerConfig()
     warning: WarningConfig = WarningConfig()
+    obstacles: ObstaclesConfig = ObstaclesConfig()
+    merge: MergeConfig = MergeConfig()
     ros: RosConfig = RosConfig()
