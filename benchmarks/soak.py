@@ -19,8 +19,8 @@ import numpy as np
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.recordings import open_recording
-from pedtrack_ros.ros.processes import NODES
-from pedtrack_ros.ros.replay import replay
+from pedtrack_ros.ros.replay.processes import NODES
+from pedtrack_ros.ros.replay.replay import replay
 
 SAMPLE = Path(__file__).resolve().parent.parent / 'rosbag_samples' / 'street'
 RESUME_S = 5.0

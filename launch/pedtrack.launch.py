@@ -8,7 +8,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from pedtrack_ros.ros.dds_profile import profile_variable
+from pedtrack_ros.ros.transport.dds_profile import profile_variable
 
 ARGUMENTS = {
     'namespace': ('', 'Namespace of the nodes, and of topics without a leading slash'),

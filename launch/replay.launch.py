@@ -17,7 +17,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch import LaunchDescription
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.parameter_files import read_parameter_file
-from pedtrack_ros.ros.dds_profile import profile_variable
+from pedtrack_ros.ros.transport.dds_profile import profile_variable
 from pedtrack_ros.settings import configure
 
 TOPICS = ('left', 'right', 'depth', 'odom', 'left_info', 'right_info')

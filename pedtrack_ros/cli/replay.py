@@ -19,7 +19,7 @@ from pedtrack_ros.recordings import Recording
 from pedtrack_ros.recordings.recording import check_rate
 
 if TYPE_CHECKING:
-    from pedtrack_ros.ros.player import Player
+    from pedtrack_ros.ros.replay.player import Player
 
 AHEAD = 3  # frames; enough to keep the stereo, detector and tracker nodes busy at once
 
@@ -49,7 +49,7 @@ def main(args: argparse.Namespace) -> int:
             file=sys.stderr,
         )
         return run.main(args)
-    from pedtrack_ros.ros.replay import replay
+    from pedtrack_ros.ros.replay.replay import replay
 
     config = options.config_from(args)
     recording = options.recording_from(args, config)

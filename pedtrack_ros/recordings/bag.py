@@ -16,9 +16,9 @@ from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings.bag_files import BagFiles
 from pedtrack_ros.recordings.bag_topics import find_topics
 from pedtrack_ros.recordings.calibration_files import read_calibration
-from pedtrack_ros.recordings.images import decode_depth, decode_image
 from pedtrack_ros.recordings.poses import PoseSource, stamp_of
 from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, rate_of, size_of
+from pedtrack_ros.sensors.images import decode_depth, decode_image
 
 log = logging.getLogger(__name__)
 

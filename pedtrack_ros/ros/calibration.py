@@ -10,10 +10,10 @@ from pedtrack_ros.core.calibration import CameraInfo, camera_from_info
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.ros import topics
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.messages.wire import decode
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sync import Source
-from pedtrack_ros.ros.wire import decode
+from pedtrack_ros.ros.transport.inbox import qos
 
 _DEFAULT_TOPICS = {'left': topics.LEFT_INFO, 'right': topics.RIGHT_INFO, 'depth': topics.DEPTH_INFO}
 _AFTER_STAMP = 12  # bytes into a serialized message

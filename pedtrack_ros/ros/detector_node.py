@@ -10,18 +10,19 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.detection.stage import Detector
-from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.executable import run_node
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.messages import tables
+from pedtrack_ros.ros.messages.wire import Header
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.ros.upstream import Upstream
-from pedtrack_ros.ros.wire import Header
 from pedtrack_ros.stereo import Rectifier
 
 try:
-    from pedtrack_ros.ros import vision
+    from pedtrack_ros.ros.messages import vision
 except ImportError:  # the ROS wheels lack vision_msgs
     vision = None  # type: ignore[assignment]
 
@@ -63,7 +64,7 @@ class DetectorNode(StageNode):
         table = None
         if frame.detections is not None or self.config.ros.detections == 'detector':
             table = self._detector.process(frame, *self._upstream.results(bundle, frame.camera))
-        self._detections.publish(conversion.encode_detections(header, table))
+        self._detections.publish(tables.encode_detections(header, table))
 
     def _decode(self, bundle: Bundle) -> tuple[Frame, Header]:
         frame, header = self._sensors.frame(bundle)
@@ -73,7 +74,7 @@ class DetectorNode(StageNode):
         raw, ros = bundle.parts.get('outside'), self.config.ros
         if raw and ros.detections == 'boxes':
             return vision.decode_boxes(raw, ros.person_classes)
-        return self.part('outside', conversion.decode_detections, raw)
+        return self.part('outside', tables.decode_detections, raw)
 
 
 def main() -> int:

@@ -13,9 +13,9 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.ros.dds_profile import profile_variable
 from pedtrack_ros.ros.health import LogToHealth
 from pedtrack_ros.ros.node import SUCCESS, StageNode
+from pedtrack_ros.ros.transport.dds_profile import profile_variable
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 

@@ -6,12 +6,13 @@ from sensor_msgs.msg import Image
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.features import EdgeFeatures
-from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.executable import run_node
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.stereo import Rectifier
 
 
@@ -36,7 +37,7 @@ class FeatureNode(StageNode):
         frame, header = self._sensors.frame(bundle)
         left = Rectifier().process(frame).left
         if left is not None:
-            self._edges.publish(conversion.encode_edges(header, self._features.process(left)))
+            self._edges.publish(tables.encode_edges(header, self._features.process(left)))
 
 
 def main() -> int:

@@ -17,10 +17,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.ros.health import Health
-from pedtrack_ros.ros.inbox import Inbox, qos
+from pedtrack_ros.ros.messages.wire import stamp_of
 from pedtrack_ros.ros.parameters import Parameters
 from pedtrack_ros.ros.sync import Bundle, Source, Synchronizer
-from pedtrack_ros.ros.wire import stamp_of
+from pedtrack_ros.ros.transport.inbox import Inbox, qos
 
 TICK_S = 0.05  # how closely the end of a wait is kept
 REPORT_S = 0.5

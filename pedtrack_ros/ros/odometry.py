@@ -7,10 +7,10 @@ from nav_msgs.msg import Odometry
 
 from pedtrack_ros.recordings.poses import PoseSource, configured_mounting, stamp_of
 from pedtrack_ros.ros import topics
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.messages.wire import decode
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sync import Source
-from pedtrack_ros.ros.wire import decode
+from pedtrack_ros.ros.transport.inbox import qos
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -10,15 +10,15 @@ from pedtrack_ros.core.calibration import check_depth_aligned
 from pedtrack_ros.core.camera import Camera, Lens
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
-from pedtrack_ros.recordings.images import decode_depth, decode_image
 from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.calibration import LiveCalibration
-from pedtrack_ros.ros.conversion import pose_in
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.messages.tables import pose_in
+from pedtrack_ros.ros.messages.wire import Header, decode, decode_record, encode_record
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.odometry import LiveOdometry
 from pedtrack_ros.ros.sync import Bundle
-from pedtrack_ros.ros.wire import Header, decode, decode_record, encode_record
+from pedtrack_ros.ros.transport.inbox import qos
+from pedtrack_ros.sensors.images import decode_depth, decode_image
 
 _IMAGES = {
     'left': (topics.LEFT, '/compressed'),

@@ -13,13 +13,14 @@ from stereo_msgs.msg import DisparityImage
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import corners
 from pedtrack_ros.core.records import Depth, Frame
-from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.executable import run_node
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.messages import tables
+from pedtrack_ros.ros.messages.wire import Header, encode_image, encode_record, stamp_of
 from pedtrack_ros.ros.node import TICK_S, StageNode
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import MAX_WAITING, Bundle
-from pedtrack_ros.ros.wire import Header, encode_image, encode_record, stamp_of
+from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.stereo import Rectifier, StereoDepth, VisualOdometry
 from pedtrack_ros.tracking.ego import needs_visual_odometry
 
@@ -48,17 +49,17 @@ class StereoNode(StageNode):
         frame, header = self._sensors.frame(bundle)
         frame = Rectifier().process(frame)
         depth = self._stereo.process(frame)
-        self._geometry.publish(conversion.encode_geometry(header, depth))
-        self._disparity.publish(conversion.encode_disparity(header, depth, frame.camera))
+        self._geometry.publish(tables.encode_geometry(header, depth))
+        self._disparity.publish(tables.encode_disparity(header, depth, frame.camera))
         pose = self._first_from_camera(frame, depth)
         self._people.end_frame(frame.stamp_ns)
         self._visual_pose.publish(encode_record(header, {'first_from_camera': pose}))
 
         if depth and depth.ground is not None and self._ground.get_subscription_count():
-            self._ground.publish(conversion.encode_ground(header, depth.ground))
+            self._ground.publish(tables.encode_ground(header, depth.ground))
         if pose is not None and self._visual_odom.get_subscription_count():
             first = Header(header.stamp_ns, f'{header.frame_id}_first')
-            self._visual_odom.publish(conversion.encode_odometry(first, header.frame_id, pose))
+            self._visual_odom.publish(tables.encode_odometry(first, header.frame_id, pose))
         if frame.left is not None and self._left_rect.get_subscription_count():
             self._left_rect.publish(encode_image(header, frame.left))
 
@@ -105,7 +106,7 @@ class _EarlierPeople:
         while self._unanswered.popleft() != stamp_ns:
             pass
         self._silent = False
-        table = conversion.decode_detections(raw)
+        table = tables.decode_detections(raw)
         if table is not None:
             self._boxes = corners(table)
 

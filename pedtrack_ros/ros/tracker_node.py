@@ -14,21 +14,22 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.pose import BODY_FROM_OPTICAL, invert
 from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.drawing.annotate import annotate
-from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.executable import run_node
-from pedtrack_ros.ros.inbox import qos
-from pedtrack_ros.ros.markers import markers
+from pedtrack_ros.ros.messages import tables
+from pedtrack_ros.ros.messages.markers import markers
+from pedtrack_ros.ros.messages.wire import Header, decode_record, encode_image, encode_record
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.odometry import TFMessage
 from pedtrack_ros.ros.sensors import Needs, open_sensors
 from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.ros.upstream import Upstream
-from pedtrack_ros.ros.wire import Header, decode_record, encode_image, encode_record
 from pedtrack_ros.stereo import Rectifier
 from pedtrack_ros.tracking.manager import TrackerManager
 
 try:
-    from pedtrack_ros.ros import vision
+    from pedtrack_ros.ros.messages import vision
 except ImportError:  # the ROS wheels lack vision_msgs
     vision = None  # type: ignore[assignment]
 
@@ -74,20 +75,20 @@ class TrackerNode(StageNode):
             self.health.watch(self._sensors.left_topic, frame.left)
         frame = Rectifier().process(frame)
         depth, edges = self._upstream.results(bundle, frame.camera)
-        found = self.part('detections', conversion.decode_detections, bundle.parts['detections'])
+        found = self.part('detections', tables.decode_detections, bundle.parts['detections'])
         visual = decode_record(bundle.parts.get('visual_pose'))
-        first_from_camera = conversion.pose_in(visual, 'first_from_camera')
+        first_from_camera = tables.pose_in(visual, 'first_from_camera')
         tracks = self._tracker.step(frame, depth, edges, found, first_from_camera)
 
         name = self._sensors.fixed_frame if tracks.ego == 'odometry' else self._own_frame
         fixed = Header(frame.stamp_ns, name)
         if self._tf:
             self._tf.publish(self._own_transform(fixed, optical, frame, tracks))
-        self._tracks.publish(conversion.encode_tracks(fixed, tracks))
+        self._tracks.publish(tables.encode_tracks(fixed, tracks))
         self._warning.publish(Bool(data=bool(tracks.warning)))
         if self._exact.get_subscription_count():
             extra = {'index': frame.index, 'missing': len(bundle.missing)}
-            self._exact.publish(encode_record(fixed, conversion.tracks_record(tracks) | extra))
+            self._exact.publish(encode_record(fixed, tables.tracks_record(tracks) | extra))
         self._show(fixed, optical, frame, tracks)
         self._latest = {'ego': tracks.ego, 'frame_id': name, 'tracks': len(tracks.table)}
         if np.abs(tracks.fixed_from_camera[:3, 3]).max() > FLOAT32_REACH_M:
@@ -99,9 +100,9 @@ class TrackerNode(StageNode):
 
     def _show(self, fixed: Header, optical: Header, frame: Frame, tracks: Tracks) -> None:
         if self._contours.get_subscription_count():
-            self._contours.publish(conversion.encode_contours(optical, tracks, frame.camera))
+            self._contours.publish(tables.encode_contours(optical, tracks, frame.camera))
         if self._paths.get_subscription_count():
-            self._paths.publish(conversion.encode_paths(fixed, tracks))
+            self._paths.publish(tables.encode_paths(fixed, tracks))
         if vision and self._objects.get_subscription_count():
             self._objects.publish(vision.objects(_typed(fixed), tracks.table))
         if vision and self._boxes.get_subscription_count():
@@ -120,7 +121,7 @@ class TrackerNode(StageNode):
             parent, pose = self.config.base_frame, frame.base_from_camera @ pose
         elif self.config.camera.frame_axes == 'body':
             parent, pose = parent.removesuffix('_optical'), BODY_FROM_OPTICAL @ pose
-        return conversion.encode_transform(Header(fixed.stamp_ns, parent), self._own_frame, pose)
+        return tables.encode_transform(Header(fixed.stamp_ns, parent), self._own_frame, pose)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         response.success = self.state in ('active', 'inactive')

@@ -5,7 +5,8 @@ from stereo_msgs.msg import DisparityImage
 
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.records import Depth, EdgeDistance
-from pedtrack_ros.ros import conversion, topics
+from pedtrack_ros.ros import topics
+from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Sensors
 from pedtrack_ros.ros.sync import Bundle
@@ -28,8 +29,8 @@ class Upstream:
         """Return a frame's depth and edges, where they came."""
         disparity, geometry, edges = map(bundle.parts.get, ('disparity', 'geometry', 'edges'))
         return (
-            self._node.part('disparity', conversion.decode_disparity, disparity, geometry, camera),
-            self._node.part('edges', conversion.decode_edges, edges, camera),
+            self._node.part('disparity', tables.decode_disparity, disparity, geometry, camera),
+            self._node.part('edges', tables.decode_edges, edges, camera),
         )
 
     def _survey(self) -> None:

@@ -13,7 +13,7 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.bag_files import BagFiles
 from pedtrack_ros.recordings.bag_writer import write_bag
-from pedtrack_ros.recordings.images import decode_depth, decode_image
+from pedtrack_ros.sensors.images import decode_depth, decode_image
 
 
 def cut(path, share):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.recordings.images import decode_depth, decode_image
+from pedtrack_ros.sensors.images import decode_depth, decode_image
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 _V, _U = np.mgrid[:31, :45]

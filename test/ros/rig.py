@@ -22,10 +22,10 @@ from std_msgs.msg import Header
 
 from pedtrack_ros.core.calibration import info_from_camera
 from pedtrack_ros.pipeline import Pipeline
-from pedtrack_ros.ros.inbox import Inbox, qos
-from pedtrack_ros.ros.player import Statuses
-from pedtrack_ros.ros.processes import NODES, NodeProcesses
-from pedtrack_ros.ros.replay import local_ros
+from pedtrack_ros.ros.replay.player import Statuses
+from pedtrack_ros.ros.replay.processes import NODES, NodeProcesses
+from pedtrack_ros.ros.replay.replay import local_ros
+from pedtrack_ros.ros.transport.inbox import Inbox, qos
 from pedtrack_ros.settings import PARAMETERS, configure
 
 TIMEOUT_S = 60.0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pedtrack_ros.ros.processes import local_environment
+from pedtrack_ros.ros.replay.processes import local_environment
 
 pytest.importorskip('rclpy', reason='needs ROS 2')
 

@@ -13,9 +13,9 @@ from rclpy.serialization import serialize_message
 from rclpy.utilities import get_rmw_implementation_identifier
 from std_msgs.msg import String
 
-from pedtrack_ros.ros.dead_ports import LOOK_S
-from pedtrack_ros.ros.inbox import Inbox, qos
-from pedtrack_ros.ros.replay import local_ros
+from pedtrack_ros.ros.replay.replay import local_ros
+from pedtrack_ros.ros.transport.dead_ports import LOOK_S
+from pedtrack_ros.ros.transport.inbox import Inbox, qos
 
 ECHO = """
 import os, sys, rclpy

@@ -10,7 +10,7 @@ import pytest
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.recordings.parameter_files import read_parameter_file
-from pedtrack_ros.ros.dds_profile import profile_variable
+from pedtrack_ros.ros.transport.dds_profile import profile_variable
 from pedtrack_ros.settings import configure
 
 

@@ -15,7 +15,7 @@ pytest.importorskip('rclpy', reason='needs ROS 2')
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.transport.inbox import qos
 
 UNMOUNTED = {'camera.x': 0.0, 'camera.z': 0.0, 'camera.pitch': 0.0}
 

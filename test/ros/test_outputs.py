@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger
 from stereo_msgs.msg import DisparityImage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from pedtrack_ros.ros.inbox import qos
+from pedtrack_ros.ros.transport.inbox import qos
 
 
 def test_every_output_tells_of_the_same_people(rig, frames, drive):

@@ -6,7 +6,7 @@ pytest.importorskip('rclpy', reason='needs ROS 2')
 
 from rcl_interfaces.srv import DescribeParameters
 
-from pedtrack_ros.ros.processes import NodeProcesses
+from pedtrack_ros.ros.replay.processes import NodeProcesses
 
 
 def test_live_parameters_change_and_the_rest_say_why_not(rig, frames):

@@ -13,8 +13,8 @@ from rclpy.signals import SignalHandlerOptions
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame, Tracks
-from pedtrack_ros.ros.player import Player
-from pedtrack_ros.ros.processes import NodeProcesses, local_environment
+from pedtrack_ros.ros.replay.player import Player
+from pedtrack_ros.ros.replay.processes import NodeProcesses, local_environment
 from pedtrack_ros.settings import values_of
 
 # No input is truly missing in a replay, so waiting longer than on a vehicle costs nothing.

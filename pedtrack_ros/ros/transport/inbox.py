@@ -15,7 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
-from pedtrack_ros.ros.dead_ports import DeadPorts
+from pedtrack_ros.ros.transport.dead_ports import DeadPorts
 
 
 def qos(depth: int, reliable: bool = True, latched: bool = False) -> QoSProfile:

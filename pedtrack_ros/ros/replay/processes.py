@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.ros.dds_profile import profile_variable
+from pedtrack_ros.ros.transport.dds_profile import profile_variable
 
 NODES = ('stereo_node', 'feature_node', 'detector_node', 'tracker_node')
 STOP_S = 10.0
@@ -76,7 +76,7 @@ class NodeProcesses:
 
     def start(self, name: str) -> None:
         """Start a node, in a session of its own: Ctrl-C is for the parent to deal with."""
-        script = f'import sys; from {__package__}.{name} import main; sys.exit(main())'
+        script = f'import sys; from pedtrack_ros.ros.{name} import main; sys.exit(main())'
         self.children[name] = subprocess.Popen(
             [sys.executable, '-c', script, *self._arguments],
             stdin=subprocess.DEVNULL,

@@ -12,7 +12,7 @@ from vision_msgs.msg import (
 )
 
 from pedtrack_ros.core.tables import covariances, detections_from_boxes
-from pedtrack_ros.ros.markers import BODY_WIDTH_M
+from pedtrack_ros.ros.messages.markers import BODY_WIDTH_M
 
 
 def objects(header: Header, table: np.ndarray) -> Detection3DArray:

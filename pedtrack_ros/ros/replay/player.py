@@ -13,12 +13,13 @@ from sensor_msgs.msg import Image, PointCloud2
 
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame, Tracks
-from pedtrack_ros.ros import conversion, topics
-from pedtrack_ros.ros.inbox import Inbox, qos
-from pedtrack_ros.ros.processes import NODES
+from pedtrack_ros.ros import topics
+from pedtrack_ros.ros.messages import tables
+from pedtrack_ros.ros.messages.wire import Header, decode, decode_record, encode_image, stamp_of
+from pedtrack_ros.ros.replay.processes import NODES
 from pedtrack_ros.ros.sensors import encode_recorded
 from pedtrack_ros.ros.sync import MAX_WAITING
-from pedtrack_ros.ros.wire import Header, decode, decode_record, encode_image, stamp_of
+from pedtrack_ros.ros.transport.inbox import Inbox, qos
 
 START_S = 900.0  # the first start compiles every kernel, perhaps on a small and busy computer
 ANSWER_S = 60.0
@@ -138,7 +139,7 @@ class Player:
             (self._left, encode_image(header, left)),
         ]
         if frame.detections is not None:
-            messages.append((self._outside, conversion.encode_detections(header, frame.detections)))
+            messages.append((self._outside, tables.encode_detections(header, frame.detections)))
         self._flying.append((replace(frame, right=None, depth_m=None), time.monotonic()))
         self.played += 1
         for publisher, message in messages:
@@ -180,4 +181,4 @@ class Player:
             if frame.index == index:
                 self.complete += not record['missing'][0]
                 self.latencies_s.append(received_s - sent_s)
-                self._deliver(frame, conversion.decode_tracks(cloud, record))
+                self._deliver(frame, tables.decode_tracks(cloud, record))

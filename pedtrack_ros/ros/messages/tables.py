@@ -17,7 +17,7 @@ from pedtrack_ros.core.records import (
     Tracks,
 )
 from pedtrack_ros.core.tables import BOX, DETECTION, PATH_POINT, TRACK
-from pedtrack_ros.ros.wire import (
+from pedtrack_ros.ros.messages.wire import (
     Header,
     decode,
     decode_record,
