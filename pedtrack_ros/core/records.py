@@ -23,6 +23,7 @@ class Frame:
     fixed_from_camera: np.ndarray | None = None  # (4, 4) from odometry; the fixed frame is z up
     base_from_camera: np.ndarray | None = None  # (4, 4) the mounting, where the input gives it
     detections: np.ndarray | None = None  # a DETECTION table that replaces the detector
+    depth_unit: float | None = None  # metres a count, as the depth image was read
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Depth:
     focal_baseline: float  # range in metres = focal_baseline / disparity
     max_disparity: float  # the search ends here: anything nearer cannot be measured
     ground: np.ndarray | None = None  # (4,) unit up normal and camera height: n . p + h = 0
+    doubt: float = 0.0  # sigma of a lasting range error, as a share of range; the checks set it
 
 
 @dataclass(frozen=True)
