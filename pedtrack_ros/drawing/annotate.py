@@ -10,6 +10,7 @@ from pedtrack_ros.core.pose import invert, transform
 from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.drawing.birds_eye import draw_birds_eye
 from pedtrack_ros.drawing.pen import ALARM, INK, WHITE, Pen, id_colour
+from pedtrack_ros.drawing.zoom import Zoom
 
 UNIT_SIDE_PX = 480  # geometric mean of the sides of a picture drawn at scale 1
 INSET_SHARE = 0.36  # of the shorter side
@@ -18,8 +19,11 @@ SMALL_PERSON_LINES = 2.5  # someone shorter than this many lines of text gets on
 LABEL_TIERS = 3  # how far a label may climb to find room
 
 
-def annotate(frame: Frame, tracks: Tracks) -> np.ndarray:
-    """Return a new (H, W, 3) BGR image: silhouettes, labels, paths, warning and a plan."""
+def annotate(frame: Frame, tracks: Tracks, zoom: Zoom | None = None) -> np.ndarray:
+    """Return a new (H, W, 3) BGR image: silhouettes, labels, paths, warning and a plan.
+
+    Give the frames of a sequence one `zoom`, so that the plan's scale is steady.
+    """
     image = _backdrop(frame)
     height, width = image.shape[:2]
     scale = math.sqrt(width * height) / UNIT_SIDE_PX
@@ -32,7 +36,7 @@ def annotate(frame: Frame, tracks: Tracks) -> np.ndarray:
     margin, side = round(6 * pen.scale), max(round(INSET_SHARE * min(width, height)), 1)
     inset = (margin, height - margin - side, margin + side, height - margin)
     plan = image[inset[1] : inset[3], inset[0] : inset[2]]
-    draw_birds_eye(Pen(plan, pen.scale), frame.camera, tracks)
+    draw_birds_eye(Pen(plan, pen.scale), frame, tracks, zoom or Zoom())
 
     status = _status(frame, tracks)
     pen.tag(status, margin, margin, ALARM if tracks.warning else INK, WHITE)

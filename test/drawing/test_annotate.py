@@ -9,6 +9,7 @@ from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.core.tables import PATH_POINT, TRACK
 from pedtrack_ros.drawing.annotate import annotate
 from pedtrack_ros.drawing.pen import ALARM, id_colour
+from pedtrack_ros.drawing.zoom import Zoom
 
 MOUNT = mounting((0, 0, 1.4), (0, 0, 0))
 
@@ -54,6 +55,33 @@ def test_the_plan_has_ahead_up_and_left_on_the_left():
     plan = annotate(*scene([(6, -3), (15, 4)]))[220:, :140]
     near_right, far_left = (where(plan, id_colour(i)).mean(0) for i in (1, 2))
     assert (near_right - far_left > 25).all()
+
+
+@pytest.mark.parametrize('range_m', [1, 2.5, 7, 18, 40])
+@pytest.mark.parametrize('heading', [0, 90, 180])
+def test_the_plan_is_scaled_to_the_people_wherever_the_camera_faces(range_m, heading):
+    pose = mounting((0, 0, 1.4), (0, 0, heading))
+    frame, tracks = scene([(range_m, -0.2 * range_m)], pose=pose)
+    tracks = replace(tracks, base_from_camera=pose, paths=tracks.paths[:, :0])
+    dot = where(annotate(frame, tracks)[224:354, 6:136], id_colour(1)).mean(0) / 130
+    along = {0: 1 - dot[0], 90: 1 - dot[1], 180: dot[0]}[heading]
+    assert 0.55 < along < 0.97 and dot.min() > 0.03 and dot.max() < 0.97
+
+
+def reaches(needs_m):
+    zoom = Zoom()
+    return np.array([zoom.follow(i * 10**8, m) or zoom.reach_m for i, m in enumerate(needs_m)])
+
+
+def test_the_scale_ignores_wavering_at_a_step_a_brief_track_and_an_empty_street():
+    wavering = [8.1, 7.7, 7.8] * 20
+    assert set(reaches([*wavering, 35, 35, *wavering, *[0] * 50, 1, 1, *wavering])) == {12}
+
+
+def test_the_scale_glides_out_within_a_second_and_in_after_a_while():
+    found = reaches([1] * 10 + [40] * 20 + [0.8] * 50)
+    assert found[9] == 1 and found[20] > 32 and found[45] > 39 and found[-1] < 1.01
+    assert np.sign(np.diff(found)).tolist() == [0] * 11 + [1] * 37 + [-1] * 31
 
 
 def test_the_picture_does_not_depend_on_where_the_fixed_frame_lies():
