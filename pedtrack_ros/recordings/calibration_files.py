@@ -10,7 +10,8 @@ import numpy as np
 from pedtrack_ros.core.calibration import CameraInfo
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import rigid
-from pedtrack_ros.recordings.text import numbers, read_fields, read_yaml
+from pedtrack_ros.recordings.text import numbers, read_fields
+from pedtrack_ros.recordings.yaml_files import read_yaml
 
 KITTI_IMU_HEIGHT_M = 0.93  # above the road, in the drawing of KITTI's car
 _YAML = ('.yaml', '.yml')

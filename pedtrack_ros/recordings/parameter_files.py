@@ -1,25 +1,21 @@
 """Parameter files: ROS 2's or plain YAML, by path or by the name of a preset."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.recordings.text import read_yaml
+from pedtrack_ros.core.presets import preset_folder
+from pedtrack_ros.recordings.yaml_files import read_yaml
 from pedtrack_ros.settings import PARAMETERS
 
+log = logging.getLogger(__name__)
+
+MAX_KEY_LENGTH = 500
 _ROS_KEY = 'ros__parameters'
 _SECTIONS = {key.partition('.')[0] for key in PARAMETERS if '.' in key}
 _OF_EVERY_NODE = ('use_sim_time', 'qos_overrides.', 'start_type_description_service')
-
-
-def preset_folder() -> Path | None:
-    """Return config/ of the checkout, or of the share folder that this package was installed to."""
-    package = Path(__file__).resolve().parent.parent
-    if (package.parent / 'package.xml').is_file():
-        return package.parent / 'config'
-    shared = (parent / 'share' / 'pedtrack_ros' / 'config' for parent in package.parents)
-    return next((folder for folder in shared if folder.is_dir()), None)
 
 
 def find_parameter_file(name: str | Path) -> Path:
@@ -38,27 +34,28 @@ def read_parameter_file(path: str | Path) -> dict[str, Any]:
     """Return a file's values by dotted key. Those for a named node override those for `/**`."""
     path = find_parameter_file(path)
     data = read_yaml(path)
-    if data is None:
-        return {}
+    data = {} if data is None else data
     if not isinstance(data, dict):
         raise InputError(f'{path}: must hold parameters, as in "tracker.particles: 128"')
-    try:
-        entries = [key.rpartition(f'{_ROS_KEY}.') + (value,) for key, value in _flatten(data)]
-    except RecursionError:
-        raise InputError(f'{path}: a YAML alias refers to itself') from None
+    entries = [key.rpartition(f'{_ROS_KEY}.') + (value,) for key, value in _flatten(path, data)]
     entries.sort(key=lambda entry: '*' not in entry[0])
-    return {
+    values = {
         key: value
         for _, _, key, value in entries
         if not key.startswith(_OF_EVERY_NODE)
         and not key.endswith(_ROS_KEY)
         and not (key in _SECTIONS and value is None)  # all its entries are commented out
     }
+    if not values:
+        log.warning('%s sets no parameters', path)
+    return values
 
 
-def _flatten(data: dict, prefix: str = '') -> Iterator[tuple[str, Any]]:
+def _flatten(path: Path, data: dict, prefix: str = '') -> Iterator[tuple[str, Any]]:
     for key, value in data.items():
+        if len(f'{prefix}{key}') > MAX_KEY_LENGTH:
+            raise InputError(f'{path}: a name is beyond the limit of {MAX_KEY_LENGTH} characters')
         if isinstance(value, dict):
-            yield from _flatten(value, f'{prefix}{key}.')
+            yield from _flatten(path, value, f'{prefix}{key}.')
         else:
             yield f'{prefix}{key}', value

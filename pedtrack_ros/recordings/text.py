@@ -7,9 +7,6 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from pedtrack_ros.core.errors import InputError
 
@@ -25,12 +22,15 @@ _UNSEEN = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: ' '}
 _DECIMAL_COMMA = re.compile(r'[-+]?\d*,\d+([eE][-+]?\d+)?')
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: str | Path, max_bytes: int = -1) -> str:
     """Return a file's text with plain line ends. Bytes of a legacy code page become U+FFFD."""
     try:
-        data = Path(path).read_bytes()
+        with open(path, 'rb') as file:
+            data = file.read(max_bytes + 1 if max_bytes > 0 else -1)
     except OSError as error:
         raise InputError(f'{path}: {error.strerror}') from None
+    if 0 < max_bytes < len(data):
+        raise InputError(f'{path}: larger than the limit of {max_bytes:,} bytes for such a file')
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2].count(0) == 1:  # UTF-16 without its mark
         encoding = 'utf-16-le' if data[0] else 'utf-16-be'
@@ -101,16 +101,3 @@ def numbers(fields: list[str], path: str | Path, line_number: int) -> list[float
                 f'{path}, line {line_number}: {field[:40]!r} is not a number'
             ) from None
     return values
-
-
-def read_yaml(path: str | Path) -> Any:
-    """Return the plain data of a YAML file."""
-    # OpenCV writes a directive and tags that are not YAML's.
-    text = re.sub(r'^%YAML:.*|!!opencv-matrix', '', read_text(path))
-    try:
-        return yaml.safe_load(text)
-    except (yaml.YAMLError, ValueError) as error:
-        mark = getattr(error, 'problem_mark', None)
-        where = f', line {mark.line + 1}' if mark else ''
-        cause = getattr(error, 'problem', None) or str(error).splitlines()[0]
-        raise InputError(f'{path}{where}: not valid YAML ({cause})') from None

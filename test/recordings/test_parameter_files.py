@@ -1,7 +1,8 @@
 import pytest
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.recordings.parameter_files import preset_folder, read_parameter_file
+from pedtrack_ros.core.presets import preset_folder
+from pedtrack_ros.recordings.parameter_files import read_parameter_file
 
 
 @pytest.mark.parametrize(
@@ -28,6 +29,13 @@ def test_a_bad_file_is_refused(tmp_path, text, cause):
     (tmp_path / 'p.yaml').write_text(text)
     with pytest.raises(InputError, match=cause):
         read_parameter_file(tmp_path / 'p.yaml')
+
+
+@pytest.mark.parametrize('text', ['', '# seed: 3', '---\n', '{}', '/**:\n  ros__parameters:\n'])
+def test_an_empty_file_warns(tmp_path, text, caplog):
+    (tmp_path / 'p.yaml').write_text(text)
+    assert read_parameter_file(tmp_path / 'p.yaml') == {}
+    assert caplog.messages == [f'{tmp_path}/p.yaml sets no parameters']
 
 
 def test_a_preset_is_found_by_name_from_any_folder(tmp_path, monkeypatch):
