@@ -1,9 +1,9 @@
 """Score tracks against MOT or KITTI labels."""
 
 import argparse
-import json
 from pathlib import Path
 
+from pedtrack_ros.cli.reports import check_report, write_report
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.evaluation import hota, munder
 from pedtrack_ros.evaluation.labels import read_labels, read_results
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument('--fps', type=float, default=10.0, help='for false tracks per minute')
     parser.add_argument('--json', type=Path, metavar='FILE', help='also write the scores here')
+    parser.add_argument('--force', action='store_true', help='replace FILE, whatever it holds')
 
 
 def main(args: argparse.Namespace) -> int:
@@ -40,6 +41,9 @@ def main(args: argparse.Namespace) -> int:
         if (given := getattr(args, name)) and len(given) != len(args.results):
             raise InputError(f'{len(args.results)} results need as many --{name}, not {len(given)}')
     check_rate(args.fps, '--fps')
+    if args.json:
+        inputs = [*args.results, *args.labels, *(args.detections or ())]
+        check_report(args.json, 'all', args.force, inputs)
     labels = [read_labels(path) for path in args.labels]
     tracks = [read_results(*pair) for pair in zip(args.results, labels, strict=True)]
     files = args.detections or [None] * len(labels)
@@ -59,6 +63,5 @@ def main(args: argparse.Namespace) -> int:
         for name, value in rows['munder'].items():
             print(f'  {name:<22} {value:6.1f}')
     if args.json:
-        args.json.parent.mkdir(parents=True, exist_ok=True)
-        args.json.write_text(json.dumps({'version': 1, **rows}, indent=2) + '\n')
+        write_report(args.json, rows)
     return 0

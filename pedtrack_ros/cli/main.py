@@ -8,7 +8,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
+
+from tqdm import tqdm
 
 from pedtrack_ros import __version__
 from pedtrack_ros.core.errors import InputError
@@ -39,18 +42,26 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f'{message} (see {self.prog} --help)')
 
 
-class _LogFormatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return f'{record.levelname.lower()}: {record.getMessage()}'
+class _Warnings(logging.Handler):
+    """Prints each line once, above any progress bar."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        line = f'{record.levelname.lower()}: {record.getMessage()}'
+        if line not in self._said:
+            self._said.add(line)
+            with suppress(OSError):  # a closed terminal must not end the run
+                tqdm.write(line, file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     _prepare_libraries(training=words[:1] == ['train'])
-    handler = logging.StreamHandler()
-    handler.setFormatter(_LogFormatter())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.basicConfig(level=logging.WARNING, handlers=[_Warnings()])
     if argv is None:  # the process is ours, so `kill` may end it as tidily as Ctrl-C does
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         if isinstance(sys.stdout, io.TextIOWrapper):  # a path may hold what the locale lacks

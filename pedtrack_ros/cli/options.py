@@ -7,7 +7,6 @@ from pathlib import Path
 
 import cv2
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.errors import InputError
@@ -29,7 +28,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and what says how to read it."""
     add = parser.add_argument
     add('input', metavar='INPUT', type=Path, help='a bag, a KITTI or MOT folder, a video or images')
-    add('--calib', metavar='FILE', type=Path, help='KITTI text, or ROS YAML (left.yaml for stereo)')
+    add('--calib', metavar='FILE', type=Path, help='KITTI text, Kalibr or ROS YAML (left.yaml)')
     add('--fps', metavar='HZ', type=float, help="frame rate, in place of the recording's own")
     add_config_arguments(parser)
     parser.set_defaults(detections=None)
@@ -82,5 +81,4 @@ def with_progress(recording: Recording) -> Iterator[Frame]:
     if not sys.stderr.isatty():
         yield from recording
         return
-    with logging_redirect_tqdm():
-        yield from tqdm(recording, unit='frame', leave=False)
+    yield from tqdm(recording, unit='frame', leave=False)

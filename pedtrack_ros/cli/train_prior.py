@@ -1,7 +1,6 @@
 """`pedtrack train prior`: learn how people move before one fixed camera."""
 
 import argparse
-import json
 import logging
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import cv2
 import numpy as np
 
 from pedtrack_ros.cli import options
+from pedtrack_ros.cli.reports import check_report, write_report
 from pedtrack_ros.cli.train_options import check_output
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.tables import BOX
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--fps', metavar='HZ', type=float, help="frame rate, in place of the input's own")
     add('--report', metavar='FILE.json', type=Path, help='write how well steps are predicted')
     add('--scene', metavar='PATH', type=Path, help='the recording of the rows, or one frame of it')
-    add('--force', action='store_true', help='replace FILE and its picture')
+    add('--force', action='store_true', help='replace FILE, its picture and FILE.json')
 
 
 def main(args: argparse.Namespace) -> int:
@@ -47,11 +47,11 @@ def main(args: argparse.Namespace) -> int:
     picture = out.with_name((out.name if out.suffix == '.png' else out.stem) + '.png')
     _check_distinct([out, picture], args)
     check_output(picture, args.force)
-    if args.report:
-        check_output(args.report, force=True)
     check_rate(args.fps, '--fps')
     if (source / 'tracks.csv').is_file():
         source /= 'tracks.csv'
+    if args.report:
+        check_report(args.report, 'nll_local', args.force, [source])
     if source.is_dir() or source.name.lower().endswith(_RECORDINGS):
         video = open_recording(source, fps=args.fps)
         scene = next(iter(video)).left
@@ -72,8 +72,7 @@ def main(args: argparse.Namespace) -> int:
     drawn = draw_prior(steps, scene, walks.steps['place'])
     picture.write_bytes(cv2.imencode('.png', drawn)[1].tobytes())
     if args.report:
-        args.report.parent.mkdir(parents=True, exist_ok=True)
-        args.report.write_text(json.dumps({'version': 1, **scores}, indent=2) + '\n')
+        write_report(args.report, scores)
     print(f'Wrote {out} and {picture}, from {len(single.steps)} steps.')
     print(
         'Fitted to the earlier half, a step of the later half costs '
