@@ -14,6 +14,7 @@ SIGMAS = 2.0  # of the position. The velocity adds one sigma: it is for a future
 SPACING_M = (0.05, 0.12)  # from a costmap's cell, to what still puts six points in a small zone
 SPACING_PER_M = 0.015  # of distance from the base, between those two
 MAX_POINTS = 10_000
+CLEARING_M, CLEARING_RAYS = 15.0, 2048  # at their ends, rays are less than a 5 cm cell apart
 _THINNING = np.append(0, np.geomspace(1e-3, 1, 24))[:, None]  # further spacing per metre, to try
 
 # The outline is a polygon with these normals, about the direction of walking.
@@ -41,6 +42,15 @@ def obstacle_points(tracks: Tracks, config: ObstaclesConfig) -> np.ndarray:
     points['y'] = at[:, 1] + sin * along + cos * across
     points['z'] = HEIGHT_M
     return points[:MAX_POINTS]
+
+
+def clearing_points() -> np.ndarray:
+    """Return a ring round the base. A costmap frees cells only along rays to a cloud's points."""
+    angles = np.linspace(0, 2 * np.pi, CLEARING_RAYS, endpoint=False)
+    points = np.empty(CLEARING_RAYS, OBSTACLE_POINT)
+    points['x'], points['y'] = CLEARING_M * np.cos(angles), CLEARING_M * np.sin(angles)
+    points['z'] = HEIGHT_M
+    return points
 
 
 def _outlines(

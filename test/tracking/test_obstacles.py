@@ -8,7 +8,7 @@ from pedtrack_ros.config import ObstaclesConfig
 from pedtrack_ros.core.pose import mounting, rigid
 from pedtrack_ros.core.records import Tracks
 from pedtrack_ros.core.tables import TRACK
-from pedtrack_ros.tracking.obstacles import MAX_POINTS, obstacle_points
+from pedtrack_ros.tracking.obstacles import MAX_POINTS, clearing_points, obstacle_points
 
 # The strictest of the defaults in the code, the monitor's own file and nav2_bringup's.
 MIN_HEIGHT, MAX_HEIGHT, MIN_POINTS = 0.15, 0.5, 6
@@ -92,3 +92,9 @@ def test_a_crowd_fits_the_limit_and_nobody_is_left_out(count, settings):
     assert len(points) <= MAX_POINTS
     assert cKDTree(np.stack([points['x'], points['y']], 1)).query(places)[0].max() < 0.75
     assert triggers(points, STOP_ZONE)
+
+
+def test_clearing_rays_pass_through_every_cell_of_a_costmap_within_15_m():
+    ring = clearing_points()
+    assert np.hypot(ring['x'], ring['y']) == pytest.approx(15, abs=1e-3)
+    assert np.hypot(*(ring[name] - np.roll(ring[name], 1) for name in 'xy')).max() < 0.05
