@@ -45,7 +45,7 @@ def ours(recording: Recording, preset: str = '') -> Counter:
     spent, pipeline = Counter(), Pipeline(configure(read_parameter_file(preset) if preset else {}))
     pipeline.warm_up()
     timed(pipeline.stereo, 'process', 'stereo', spent)
-    timed(pipeline.odometry, 'update', 'odometry', spent)
+    timed(pipeline.stereo, 'follow', 'odometry', spent)
     timed(pipeline.features, 'process', 'features', spent)
     timed(pipeline.detector, 'process', 'detector', spent)
     timed(pipeline.tracker, 'step', 'tracker', spent)

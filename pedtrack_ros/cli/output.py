@@ -26,7 +26,8 @@ class Output:
     """Checks --out at once, but replaces earlier results only when it is entered.
 
     Leaving it finishes the files. `measure` is then given the number of frames written, and
-    returns the summary's timings, with the stages' counts under `ignored`.
+    returns the summary's timings, with the stages' counts under `ignored`, and under `problems`
+    the first text of each problem that the input has had.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class Output:
         ignored = self._recording.counts + Counter(measured.pop('ignored'))
         summary = self._writer.close(
             {
+                'problems': {},
                 **measured,
                 'complete': complete,
                 'input_fps': round(self._recording.fps, 3),
@@ -99,6 +101,8 @@ def _describe(summary: dict[str, Any], folder: Path) -> str:
     if summary['ignored']:
         counts = (f'{kind.replace("_", " ")}: {n}' for kind, n in summary['ignored'].items())
         lines.append(f'Ignored: {", ".join(counts)}.')
+    if summary['problems']:
+        lines.append(f'Problems with the input: {", ".join(summary["problems"])}.')
     files = [name for name in FILES if (folder / name).exists()]
     lines.append(f'Results in {folder}: {", ".join(files)}')
     if 'dropped' in summary:

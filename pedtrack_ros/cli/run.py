@@ -1,12 +1,15 @@
 """`pedtrack run`: the four stages in one process, without ROS."""
 
 import argparse
+import logging
 import time
 from typing import Any
 
 from pedtrack_ros.cli import options
 from pedtrack_ros.cli.output import Output
 from pedtrack_ros.pipeline import Pipeline
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,12 +23,14 @@ def main(args: argparse.Namespace) -> int:
     recording = options.recording_from(args, config)
     next(iter(recording))  # most faults show here, before any earlier result is replaced
     pipeline = Pipeline(config)
+    problems: dict[str, str] = {}  # all that the run has had, also those that have ended
 
     def measure(frames: int) -> dict[str, Any]:
         return {
             'fps': round(frames / (time.perf_counter() - started_s), 2),
             'cpu_ms_per_frame': round(1e3 * (time.process_time() - started_cpu_s) / frames, 3),
             'ignored': pipeline.counts,
+            'problems': problems,
         }
 
     output = Output(args, recording, measure)
@@ -35,4 +40,8 @@ def main(args: argparse.Namespace) -> int:
         for frame in options.with_progress(recording):
             tracks = pipeline.process(frame)
             output.write(pipeline.frame or frame, tracks)
+            for code, text in pipeline.problems.items():
+                if code not in problems:
+                    problems[code] = text
+                    _log.warning('%s', text)
     return 0
