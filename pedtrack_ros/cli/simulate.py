@@ -4,9 +4,14 @@ import argparse
 import re
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pedtrack_ros.core.errors import InputError
+
+if TYPE_CHECKING:
+    from pedtrack_ros.simulation.scene import Scene
 
 JPEG_QUALITY = 85
 # --force removes only files named as this command names them.
@@ -22,13 +27,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what.add_argument(
         '--scenario',
         default='street',
-        help='street (default), crowd, step_out, pavement, pole or fixed',
+        help='street (default), crowd, step_out, pavement, pole, fixed, approach, child, '
+        'children, sunny, lorry, empty or turn',
     )
     what.add_argument(
         '--stills',
         type=int,
         metavar='N',
         help='instead of a bag, write N varied views in images/ with YOLO labels in labels/',
+    )
+    parser.add_argument(
+        '--views',
+        default='street',
+        metavar='KIND',
+        help='for --stills: street (default), near, or sunny with shadows on walls',
+    )
+    parser.add_argument('--sensor', default='stereo', help='stereo (default), depth or mono')
+    parser.add_argument(
+        '--slope',
+        type=float,
+        default=0.0,
+        metavar='RISE',
+        help='of the street ahead of a standing vehicle, such as 0.02',
+    )
+    parser.add_argument(
+        '--camera',
+        action='append',
+        metavar='NAME:X,Y,Z,YAW[,HZ[,PHASE]]',
+        help='one camera of a rig, in metres, degrees and seconds; its bag goes to DIR/NAME. '
+        'Give it once for each camera',
     )
     parser.add_argument('--seed', type=int, default=0, metavar='N', help='default: 0')
     parser.add_argument('--frames', type=int, default=80, metavar='N', help='default: 80')
@@ -46,11 +73,22 @@ def main(args: argparse.Namespace) -> int:
         raise InputError(f'{folder}: is a file; give a folder')
     if folder.is_dir() and any(folder.iterdir()) and not args.force:
         raise InputError(f'{folder}: is not empty; choose another folder, or add --force')
-    print(_write_drive(folder, args) if args.stills is None else _write_stills(folder, args))
+    if args.stills is not None:
+        print(_write_stills(folder, args))
+        return 0
+    from pedtrack_ros.simulation.rig import RigCamera, mount_rig
+    from pedtrack_ros.simulation.scene import simulate
+
+    cameras = [RigCamera.parse(text) for text in args.camera or ()]
+    scene = simulate(
+        args.scenario, args.seed, args.size, args.fps, args.frames, args.sensor, args.slope
+    )
+    for name, view in (mount_rig(scene, cameras) or {'': scene}).items():
+        print(_write_drive(folder / name, view, args.scenario))
     return 0
 
 
-def _write_drive(folder: Path, args: argparse.Namespace) -> str:
+def _write_drive(folder: Path, scene: 'Scene', scenario: str) -> str:
     import numpy as np
     from tqdm import tqdm
 
@@ -58,12 +96,10 @@ def _write_drive(folder: Path, args: argparse.Namespace) -> str:
     from pedtrack_ros.recordings.bag_writer import write_bag
     from pedtrack_ros.simulation.export import write_truth
     from pedtrack_ros.simulation.scenarios import SCENARIOS
-    from pedtrack_ros.simulation.scene import simulate
 
     for name in ('metadata.yaml', 'gt/gt.txt'):  # a real recording has these too
         if (folder / name).exists() and not (folder / 'truth.csv').exists():
             raise InputError(f'{folder / name} is not from a simulation; choose another folder')
-    scene = simulate(args.scenario, args.seed, args.size, args.fps, args.frames)
     people = []
 
     def frames() -> Iterator[Frame]:
@@ -74,13 +110,13 @@ def _write_drive(folder: Path, args: argparse.Namespace) -> str:
     # An earlier simulation is replaced only once the new one is whole.
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix='.partial', dir=folder) as partial:
-        bag = Path(partial) / args.scenario
+        bag = Path(partial) / scenario
         write_bag(bag, frames(), JPEG_QUALITY)
         _remove(folder, tuple(f'{name}.db3' for name in SCENARIOS))
         for path in bag.iterdir():
             path.replace(folder / path.name)
     table = np.concatenate(people)
-    write_truth(folder, table)
+    write_truth(folder, table, (scene.camera.width, scene.camera.height))
     return (
         f'Wrote {folder}: frames {len(scene)}, people {len(set(table["id"]))}; truth in truth.csv'
     )
@@ -90,12 +126,11 @@ def _write_stills(folder: Path, args: argparse.Namespace) -> str:
     from tqdm import tqdm
 
     from pedtrack_ros.simulation.export import write_stills
-    from pedtrack_ros.simulation.scene import check_request
     from pedtrack_ros.simulation.training_data import stills
 
-    check_request(args.seed, args.size, args.stills)
+    views = stills(args.stills, args.seed, args.size, args.views)
+    views = chain([next(views)], views)  # a bad request fails here, before anything is removed
     _remove(folder, STILL_OUTPUTS)
-    views = stills(args.stills, args.seed, args.size)
     people = write_stills(folder, tqdm(views, total=args.stills, leave=False, disable=None))
     return f'Wrote {folder}: views {args.stills}, labelled people {people}'
 

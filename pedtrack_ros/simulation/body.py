@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pedtrack_ros.simulation import gait as g
+from pedtrack_ros.simulation import props
 from pedtrack_ros.simulation.clothes import Outfit, random_outfit
 from pedtrack_ros.simulation.mesh import Mesh, merge, sheet
 from pedtrack_ros.simulation.textures import Textures
 
 SIDES = 10
+ADULT_FROM_M = 1.5
+FOOTREST_M = 0.06
 # A ring lies between two joints, at a share of the way from the first to the second. It has a
 # half depth, a half width and a shift forward, in body heights.
 Ring = tuple[int, int, float, float, float, float]
@@ -155,12 +158,21 @@ def _tubes(
 
 
 class Body:
-    """One person's build, clothes and gait, drawn at random."""
+    """One person's build, clothes and gait, drawn at random. A low `height_m` makes a child."""
 
-    def __init__(self, rng: np.random.Generator, textures: Textures) -> None:
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        textures: Textures,
+        height_m: float | None = None,
+        wheelchair: bool = False,
+    ) -> None:
         feminine = rng.random() < 0.5
-        self.height_m = float(np.clip(rng.normal(1.66 if feminine else 1.78, 0.07), 1.5, 1.98))
+        adult_m = float(np.clip(rng.normal(1.66 if feminine else 1.78, 0.07), ADULT_FROM_M, 1.98))
+        self.height_m = height_m or adult_m
         outfit = random_outfit(rng, feminine)
+        if wheelchair:
+            outfit = replace(outfit, hem=0.0, bag='')
         shoulder = rng.uniform(0.092, 0.102) + (0 if feminine else 0.01)
         self._gait = g.random_gait(rng, shoulder, carrying=outfit.bag == 'hand')
         tubes = _tubes(rng, outfit, self._gait, feminine)
@@ -169,6 +181,10 @@ class Body:
         # Keep clear of the top and bottom rows, which a repeating texture blends together.
         self._mesh = replace(mesh, uv=mesh.uv * (1, 0.96) + (0, 0.02))
         rings = np.array([ring for _, tube in tubes for ring in tube])
+        # A child is stockier for their height, the head most of all.
+        girth = [0.7 if name in ('head', 'hair') else 0.3 for name, tube in tubes for _ in tube]
+        rings[:, 3:] *= max(ADULT_FROM_M / self.height_m, 1.0) ** np.array(girth)[:, None]
+        self._chair = props.wheelchair(rng, textures) if wheelchair else None
         self._first, self._second = rings[:, :2].T.astype(int)
         self._share = rings[:, 2:3]
         angle = np.linspace(-np.pi, np.pi, SIDES + 1)
@@ -177,11 +193,15 @@ class Body:
 
     def mesh(self, strides: float, speed_mps: float) -> Mesh:
         """Pose the figure over the origin, facing along x."""
-        joints = g.joints(self._gait, strides, speed_mps / self.height_m)
+        seated = self._chair is not None
+        joints = g.joints(self._gait, strides, 0 if seated else speed_mps / self.height_m, seated)
         bone = joints[self._second] - joints[self._first]
         centres = joints[self._first] + self._share * bone
         forward = np.stack([-bone[:, 2], np.zeros(len(bone)), bone[:, 0]], 1)
         forward /= np.linalg.norm(forward, axis=1, keepdims=True)
         points = centres[:, None] + self._forward[..., None] * forward[:, None]
         points[..., 1] += self._sideways
-        return replace(self._mesh, points=points.reshape(-1, 3) * self.height_m)
+        figure = replace(self._mesh, points=points.reshape(-1, 3) * self.height_m)
+        if self._chair is None:
+            return figure
+        return merge([replace(figure, points=figure.points + (-0.1, 0, FOOTREST_M)), self._chair])

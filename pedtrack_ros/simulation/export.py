@@ -8,13 +8,12 @@ import numpy as np
 
 from pedtrack_ros.core.boxes import corners
 from pedtrack_ros.core.records import Frame
-from pedtrack_ros.simulation.truth import PERSON, Truth
+from pedtrack_ros.simulation.truth import PERSON, Truth, is_scored
 
-LABELLED_VISIBILITY = 1 / 3  # people who show less than this are not labelled or scored
 STILL_JPEG_QUALITY = 92
 
 
-def write_truth(folder: Path, people: np.ndarray) -> None:
+def write_truth(folder: Path, people: np.ndarray, size: tuple[int, int]) -> None:
     """Write a PERSON table as truth.csv, and as MOT16 rows in gt/gt.txt."""
     names = PERSON.names or ()
     formats = ['%d' if PERSON[n].kind == 'u' else '%.6f' if n == 'stamp' else '%.4f' for n in names]
@@ -22,8 +21,8 @@ def write_truth(folder: Path, people: np.ndarray) -> None:
     (folder / 'gt').mkdir(exist_ok=True)
     rows = (
         f'{p["frame"] + 1},{p["id"]},{p["left"]:.2f},{p["top"]:.2f},{p["width"]:.2f},'
-        f'{p["height"]:.2f},{p["visibility"] >= LABELLED_VISIBILITY:d},1,{p["visibility"]:.3f}\n'
-        for p in people
+        f'{p["height"]:.2f},{scored:d},1,{p["visibility"]:.3f}\n'
+        for p, scored in zip(people, is_scored(people, size).tolist(), strict=True)
     )
     (folder / 'gt' / 'gt.txt').write_text(''.join(rows))
 
@@ -31,7 +30,8 @@ def write_truth(folder: Path, people: np.ndarray) -> None:
 def write_stills(folder: Path, views: Iterable[tuple[Frame, Truth]]) -> int:
     """Write images/*.jpg and YOLO labels/*.txt, and return the number of people labelled.
 
-    A label is the whole body's box, cut only at the image's border.
+    A label is the box of all of the body that is inside the image, hidden or not. For someone too
+    near to fit, it is the box of what shows. People who show too little are regions to ignore.
     """
     for name in ('images', 'labels'):
         (folder / name).mkdir(parents=True, exist_ok=True)
@@ -40,10 +40,16 @@ def write_stills(folder: Path, views: Iterable[tuple[Frame, Truth]]) -> int:
         assert frame.left is not None
         _, jpeg = cv2.imencode('.jpg', frame.left, (cv2.IMWRITE_JPEG_QUALITY, STILL_JPEG_QUALITY))
         (folder / 'images' / f'{index:06d}.jpg').write_bytes(jpeg.tobytes())
-        people = truth.people[truth.people['visibility'] >= LABELLED_VISIBILITY]
+        size = frame.camera.width, frame.camera.height
+        people = truth.people[truth.people['visibility'] > 0]
+        scored, edges = is_scored(people, size), corners(people)
+        for row in np.flatnonzero(people['height'] > size[1]):
+            v, u = np.nonzero(truth.instances == people['id'][row])
+            edges[row] = u.min() - 0.5, v.min() - 0.5, u.max() + 0.5, v.max() + 0.5
         # Truth counts from the first pixel's centre, YOLO from its corner.
-        boxes = np.clip((corners(people) + 0.5) / np.tile(frame.left.shape[1::-1], 2), 0, 1)
-        rows = np.hstack([(boxes[:, :2] + boxes[:, 2:]) / 2, boxes[:, 2:] - boxes[:, :2]])
-        np.savetxt(folder / 'labels' / f'{index:06d}.txt', rows, '0 %.6f %.6f %.6f %.6f')
-        labelled += len(rows)
+        boxes = np.clip((edges + 0.5) / np.tile(size, 2), 0, 1)
+        low, high = boxes[:, :2], boxes[:, 2:]
+        rows = np.column_stack([np.where(scored, 0, -1), (low + high) / 2, high - low])
+        np.savetxt(folder / 'labels' / f'{index:06d}.txt', rows, '%d %.6f %.6f %.6f %.6f')
+        labelled += int(scored.sum())
     return labelled

@@ -21,6 +21,7 @@ _STRIDE = CubicSpline(
 THIGH, SHANK, UPPER_ARM, FOREARM = 0.245, 0.24, 0.175, 0.235  # the forearm includes the hand
 USUAL_SPEED = 0.78  # body heights a second, at which the angles above hold
 USUAL_STRIDE = 0.8
+SEATED_HIP_RAD = 1.5
 PELVIS, NECK, CROWN = 0, 1, 2
 HIP, KNEE, ANKLE, HEEL, TOE, SHOULDER, ELBOW, HAND = range(3, 11)  # on the left
 TO_RIGHT = 8  # from a left joint to its twin
@@ -60,7 +61,7 @@ def vigour(speed: np.ndarray | float) -> np.ndarray:
     return np.minimum(np.sqrt(np.asarray(speed) / USUAL_SPEED), 1.08)
 
 
-def joints(gait: Gait, strides: float, speed: float) -> np.ndarray:
+def joints(gait: Gait, strides: float, speed: float, seated: bool = False) -> np.ndarray:
     """Pose (19, 3) joints: x forward, y left, z up, the lower foot on the ground."""
     swing = float(vigour(speed))
     rest = max(1 - swing, 0.0)
@@ -72,6 +73,8 @@ def joints(gait: Gait, strides: float, speed: float) -> np.ndarray:
     out[CROWN] = out[NECK] + (0.012 + 0.1 * lean, 0.0, 0.16)
     for i, side in enumerate((1, -1)):
         hip, knee, foot = angles[i]
+        if seated:
+            hip, knee = SEATED_HIP_RAD, SEATED_HIP_RAD - 0.2
         hip += side * gait.stance_rad * rest
         spread = side * (rest * gait.feet_apart + (1 - rest) * 0.04 - 0.048) / 2
         arm = gait.arm_swing[i] * (angles[1 - i, 0] - 0.14 * swing) - 0.05

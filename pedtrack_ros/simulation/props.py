@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pedtrack_ros.simulation.mesh import Mesh, box, lathe, merge, sheet, triangles
-from pedtrack_ros.simulation.textures import pick
+from pedtrack_ros.simulation.mesh import Mesh, box, lathe, merge, panel, sheet, triangles
+from pedtrack_ros.simulation.textures import Textures, pick
 
 CAR_PAINTS = (0xE8E8E8, 0xB4B8BC, 0x30343A, 0xA82828, 0x2C4C88, 0x6C747C, 0x3C6454, 0xD8B850)
 SIGN_PAINTS = (0x2858B8, 0xC83030, 0xE8C838, 0xEEEEEE)
@@ -107,3 +107,46 @@ def bin_or_bollard(rng: np.random.Generator, grain: int) -> Mesh:
 def column(grain: int, radius_m: float) -> Mesh:
     """Make a stout pole."""
     return lathe([(radius_m, 0), (radius_m, 7.0)], grain, (0.5, 0.52, 0.52), 16)
+
+
+def wheelchair(rng: np.random.Generator, textures: Textures) -> Mesh:
+    """Make a wheelchair that faces along x."""
+    plain, dark = textures.add(np.full((8, 8, 3), 225.0)), (0.14, 0.14, 0.14)
+    metal, radius = pick(rng, CAR_PAINTS) / 235, rng.choice([0.3, 0.3, 0.17])
+    parts = [
+        box((-0.26, -0.22, 0.4), (0.22, 0.22, 0.46), plain, dark),
+        box((-0.29, -0.22, 0.46), (-0.25, 0.22, rng.uniform(0.75, 1.05)), plain, dark),
+        box((0.32, -0.18, 0.04), (0.56, 0.18, 0.06), plain, dark),
+    ]
+    if radius < 0.2:  # a powered one
+        parts.append(box((-0.36, -0.23, 0.1), (0.2, 0.23, 0.38), plain, metal))
+    rim = [(radius, 0.27), (radius, 0.31), (radius - 0.05, 0.32), (radius - 0.05, 0.27)]
+    spokes = [
+        panel((0, 0, 0.29), (radius * np.cos(a), radius * np.sin(a), 0), (0.006,) * 3, plain)
+        for a in np.arange(12) * np.pi / 6
+    ]
+    wheel = merge([lathe(rim, plain, dark, 16), *spokes])
+    castor = lathe([(0, 0.22), (0.07, 0.22), (0.07, 0.25), (0, 0.25)], plain, dark)
+    for side in (-1, 1):
+        for disc, axle in ((wheel, (-0.16, 0, radius)), (castor, (0.27, 0, 0.07))):
+            parts.append(replace(disc, points=disc.points[:, [0, 2, 1]] * (1, side, 1) + axle))
+        for x, top in ((-0.29, 0.92), (0.25, 0.46)):
+            parts.append(box((x, side * 0.22, 0.1), (x + 0.03, side * 0.25, top), plain, metal))
+        parts.append(box((-0.27, side * 0.22, 0.64), (0.1, side * 0.28, 0.68), plain, dark))
+    return merge(parts)
+
+
+def lorry(rng: np.random.Generator, textures: Textures, grain: int) -> Mesh:
+    """Make a lorry, 12 m long, that faces along x. Its lettering gives much to track."""
+    lettering = rng.uniform(90, 240, (8, 8, 1)).repeat(8, 0).repeat(8, 1) * np.ones(3)
+    paint = pick(rng, CAR_PAINTS) / 235
+    parts = [
+        box((-6, -1.25, 0.9), (3.8, 1.25, 3.8), textures.add(lettering)),
+        box((4, -1.2, 0.5), (6, 1.2, 3.1), grain, paint),
+        box((4.9, -1.21, 1.9), (6.01, 1.21, 2.8), grain, GLASS),
+        box((-5.8, -1.1, 0.35), (4, 1.1, 0.9), grain, IRON),
+    ]
+    axle = lathe([(0, -1.24), (0.5, -1.24), (0.5, 1.24), (0, 1.24)], grain, (0.13,) * 3, 14)
+    for x in (-4.6, -3.4, 2.2, 4.9):
+        parts.append(replace(axle, points=axle.points[:, [0, 2, 1]] + (x, 0, 0.5)))
+    return merge(parts)

@@ -5,96 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from pedtrack_ros.core.pose import BODY_FROM_OPTICAL, mounting
-from pedtrack_ros.simulation import props, surfaces
+from pedtrack_ros.core.pose import mounting
+from pedtrack_ros.simulation import hard_cases, props
 from pedtrack_ros.simulation.routes import Route
-from pedtrack_ros.simulation.street import LEFT_KERB_M, RIGHT_KERB_M, Street
-from pedtrack_ros.simulation.textures import Textures
+from pedtrack_ros.simulation.staging import (
+    Rng,
+    base_pose,
+    crosser,
+    fill_pavements,
+    street_world,
+    strollers,
+    walking_pace,
+)
+from pedtrack_ros.simulation.street import LEFT_KERB_M, RIGHT_KERB_M
 from pedtrack_ros.simulation.world import World
 
-Rng = np.random.Generator
-ON_VEHICLE = mounting((0.0, 0.0, 1.4), (0.0, 2.0, 0.0))
 CROSSINGS_EVERY_M = 24.0
 STEP_OUT_S = 5.0  # when the walker of `step_out` comes within LANE_HALF_WIDTH_M of y = 0
 LANE_HALF_WIDTH_M = 1.1
 POLE_S = 4.0  # when the walker of `pole` is first behind it
-
-
-def base_pose(x_m: float, y_m: float, yaw_deg: float, pitch_deg: float = 0.0) -> np.ndarray:
-    """Return fixed_from_base (4, 4) for a base on the ground."""
-    return mounting((x_m, y_m, 0.0), (0.0, pitch_deg, yaw_deg)) @ BODY_FROM_OPTICAL.T
-
-
-def _drive(speed_mps: float, time_s: float) -> np.ndarray:
-    """Weave gently along y = 0, nodding on the springs."""
-    weave_m, period_m = 0.12, 28.0
-    x_m = speed_mps * time_s
-    phase = 2 * np.pi * x_m / period_m
-    yaw_deg = np.degrees(np.arctan(weave_m * 2 * np.pi / period_m * np.sin(phase)))
-    return base_pose(x_m, weave_m * (1 - np.cos(phase)), yaw_deg, 0.15 * np.sin(3.7 * time_s))
-
-
-def _world(
-    rng: Rng,
-    speed_mps: float,
-    duration_s: float,
-    crossings_m: tuple[float, ...] = (),
-    clear_m: tuple[float, float] = (0.0, 0.0),
-    facing_deg: float = 0.0,
-) -> World:
-    textures = Textures()
-    light = surfaces.weather(rng, textures, np.radians(facing_deg))
-    street = Street(rng, textures, (-36, speed_mps * duration_s + 85), crossings_m, clear_m)
-    return World(textures, light, street, partial(_drive, speed_mps), ON_VEHICLE)
-
-
-def _pace_mps(rng: Rng) -> float:
-    return float(np.clip(rng.normal(1.3, 0.17), 0.9, 1.75))
-
-
-def _pavement_y_m(rng: Rng, left: bool) -> float:
-    inward_m = rng.uniform(1.15, 2.9)
-    return LEFT_KERB_M + inward_m if left else RIGHT_KERB_M - inward_m
-
-
-def _strollers(rng: Rng, x_m: float, at_s: float, left: bool, count: int = 1) -> list[Route]:
-    """Walk side by side along a pavement, passing near `x_m` at `at_s`."""
-    along = x_m + rng.uniform(-3, 3) + rng.choice([-1, 1]) * np.linspace(-30, 30, 11)
-    across = _pavement_y_m(rng, left) + rng.normal(0, 0.1, len(along))
-    pace, outward = _pace_mps(rng), 0.68 if left else -0.68
-    places = [np.stack([along, across + i * outward], 1) for i in range(count)]
-    return [Route.walked(path, pace, 5, at_s) for path in places]
-
-
-def _stander(rng: Rng, x_m: float, at_s: float, left: bool) -> list[Route]:
-    y_m = LEFT_KERB_M + 0.6 if left else RIGHT_KERB_M - 0.6
-    place = (x_m + rng.uniform(-1.5, 1.5), y_m)
-    facing = (-np.pi / 2 if left else np.pi / 2) + rng.normal(0, 0.7)
-    return [Route([at_s - 30, at_s + 30], [place, place], facing)]
-
-
-def _crosser(rng: Rng, x_m: float, at_s: float, from_left: bool) -> list[Route]:
-    """Come along one pavement, cross y = 0 at about `x_m` and `at_s`, and leave on the other."""
-    start, end = _pavement_y_m(rng, from_left), _pavement_y_m(rng, not from_left)
-    x, slant = x_m + rng.uniform(-1.4, 1.4), rng.normal(0, 0.05)
-    come, go = rng.choice([-1, 1], 2)
-    places = [
-        (x + 28 * come, start),
-        (x + slant * start + come, start),
-        (x + slant * start, 0.8 * start),
-        (x, 0.0),
-        (x + slant * end, 0.8 * end),
-        (x + slant * end + go, end),
-        (x + 28 * go, end),
-    ]
-    return [Route.walked(places, _pace_mps(rng), 3, at_s + rng.uniform(-0.4, 0.4))]
-
-
-def _fill_pavements(rng: Rng, world: World, x_m: float, at_s: float) -> None:
-    """People both pavements about `x_m`, which the camera has well in view at `at_s`."""
-    for ahead_m, left, count in ((-7, False, 1), (0, True, 2), (1, False, 1), (9, False, 1)):
-        world.add_if_clear(rng, partial(_strollers, rng, x_m + ahead_m, at_s, left, count))
-    world.add_if_clear(rng, partial(_stander, rng, x_m + 4, at_s, rng.random() < 0.3))
 
 
 def street(rng: Rng, duration_s: float) -> World:
@@ -102,21 +31,21 @@ def street(rng: Rng, duration_s: float) -> World:
     speed_mps = rng.uniform(1.3, 1.7)
     last_m = speed_mps * duration_s + 20
     crossings_m = tuple(np.arange(rng.uniform(15, 17), last_m, CROSSINGS_EVERY_M))
-    world = _world(rng, speed_mps, duration_s, crossings_m)
+    world = street_world(rng, speed_mps, duration_s, crossings_m)
     for x_m in crossings_m:
         for gap_m, from_left in ((13.0, False), (10.0, True), (6.0, rng.random() < 0.5)):
             at_s = (x_m - gap_m) / speed_mps
-            world.add_if_clear(rng, partial(_crosser, rng, x_m, at_s, from_left))
-        _fill_pavements(rng, world, x_m + 2, (x_m - 12) / speed_mps)
+            world.add_if_clear(rng, partial(crosser, rng, x_m, at_s, from_left))
+        fill_pavements(rng, world, x_m + 2, (x_m - 12) / speed_mps)
     return world
 
 
 def pavement(rng: Rng, duration_s: float) -> World:
     """Drive past people who keep to the pavements."""
     speed_mps = 3.0
-    world = _world(rng, speed_mps, duration_s)
+    world = street_world(rng, speed_mps, duration_s)
     for x_m in np.arange(20, speed_mps * duration_s + 40, 22):
-        _fill_pavements(rng, world, x_m, (x_m - 14) / speed_mps)
+        fill_pavements(rng, world, x_m, (x_m - 14) / speed_mps)
     return world
 
 
@@ -124,20 +53,20 @@ def step_out(rng: Rng, duration_s: float) -> World:
     """Person 1 turns off the right pavement and enters the lane 6.5 m ahead, at STEP_OUT_S."""
     speed_mps = 3.0
     x_m = speed_mps * STEP_OUT_S + 6.5
-    world = _world(rng, speed_mps, duration_s, clear_m=(x_m - 14, x_m + 9))
+    world = street_world(rng, speed_mps, duration_s, clear_m=(x_m - 14, x_m + 9))
     near, far = RIGHT_KERB_M - 1.4, LEFT_KERB_M + 2.0
     come = rng.choice([-30, 30])
     places = [(x_m + come, near), (x_m, near), (x_m, -LANE_HALF_WIDTH_M), (x_m, far), (0, far)]
     world.add(rng, Route.walked(places, rng.uniform(1.2, 1.45), 2, STEP_OUT_S))
     for ahead_m, left in ((0, True), (8, False), (12, True)):
-        world.add_if_clear(rng, partial(_strollers, rng, x_m + ahead_m, STEP_OUT_S, left))
+        world.add_if_clear(rng, partial(strollers, rng, x_m + ahead_m, STEP_OUT_S, left))
     return world
 
 
 def crowd(rng: Rng, duration_s: float) -> World:
     """Follow ten people who weave across one another, 7 to 18 m ahead, at a walking pace."""
     speed_mps = 1.0
-    world = _world(rng, speed_mps, duration_s, clear_m=(0, speed_mps * duration_s + 22))
+    world = street_world(rng, speed_mps, duration_s, clear_m=(0, speed_mps * duration_s + 22))
     t = np.arange(-2, duration_s + 2, 0.25)
     for i, range_m in enumerate(np.linspace(7, 18, 10)):
         low, high = max(-0.42 * range_m, RIGHT_KERB_M - 3), 0.42 * range_m
@@ -150,8 +79,8 @@ def crowd(rng: Rng, duration_s: float) -> World:
 
 def pole(rng: Rng, duration_s: float) -> World:
     """Pan after one walker, who goes to and fro behind a pole that can hide most of them."""
-    world = _world(rng, 0.0, 0.0, clear_m=(-14, 14), facing_deg=40.0)
-    pace_mps, reach_m, walker_y_m, camera_y_m = _pace_mps(rng), 7.0, 4.0, -4.0
+    world = street_world(rng, 0.0, 0.0, clear_m=(-14, 14), facing_deg=40.0)
+    pace_mps, reach_m, walker_y_m, camera_y_m = walking_pace(rng), 7.0, 4.0, -4.0
     turns = np.arange(int(duration_s * pace_mps / (2 * reach_m)) + 3)
     times_s = POLE_S + (2 * turns - 1) * reach_m / pace_mps
     route = Route(times_s, [(reach_m * (-1) ** (turn + 1), walker_y_m) for turn in turns])
@@ -168,7 +97,7 @@ def pole(rng: Rng, duration_s: float) -> World:
 
 def fixed(rng: Rng, duration_s: float) -> World:
     """Look down from a wall on a zebra crossing and pavements, each walked one usual way."""
-    world = _world(rng, 0.0, 0.0, (0.0,), clear_m=(-9, 9), facing_deg=40.0)
+    world = street_world(rng, 0.0, 0.0, (0.0,), clear_m=(-9, 9), facing_deg=40.0)
     world.fixed_from_base = lambda _: base_pose(0.0, RIGHT_KERB_M - 3.8, 90.0)
     world.base_from_camera = mounting((0.0, 0.0, 4.5), (0.0, 22.0, 0.0))
     near, far = RIGHT_KERB_M - 1.5, LEFT_KERB_M + 1.4
@@ -180,7 +109,7 @@ def fixed(rng: Rng, duration_s: float) -> World:
 
     def arrival(path: list, at_s: float) -> list[Route]:
         places = np.array(path) + rng.normal(0, 0.2, 2) + rng.normal(0, 0.08, (len(path), 2))
-        return [Route.walked(places, _pace_mps(rng), 0, at_s + rng.uniform(-2, 2))]
+        return [Route.walked(places, walking_pace(rng), 0, at_s + rng.uniform(-2, 2))]
 
     for i, at_s in enumerate(np.arange(-25, duration_s, 2.0)):
         world.add_if_clear(rng, partial(arrival, usual_paths[i % 3], at_s))
@@ -188,5 +117,6 @@ def fixed(rng: Rng, duration_s: float) -> World:
 
 
 SCENARIOS: dict[str, Callable[[Rng, float], World]] = {
-    make.__name__: make for make in (street, crowd, step_out, pavement, pole, fixed)
+    make.__name__: make
+    for make in (street, crowd, step_out, pavement, pole, fixed, *hard_cases.SCENARIOS)
 }

@@ -21,7 +21,8 @@ class Street:
     """Blocks of houses and street furniture over the stretch `span_m` of x, closed at both ends.
 
     `crossings_m` are the x of zebra crossings. Nothing stands near them, or in the stretch
-    `clear_m`. `obstacles` holds (K, 3) circles x, y, radius for walkers to keep out of.
+    `clear_m`. `obstacles` holds (K, 3) circles x, y, radius for walkers to keep out of. The houses
+    on the left stand `square_m` further back, which lets a low sun in.
     """
 
     def __init__(
@@ -31,8 +32,9 @@ class Street:
         span_m: tuple[float, float],
         crossings_m: Sequence[float] = (),
         clear_m: tuple[float, float] = (0.0, 0.0),
+        square_m: float = 0.0,
     ) -> None:
-        self._rng = rng
+        self._rng, self._square_m = rng, square_m
         self.grain = textures.add(surfaces.grain(rng))
         smooth = textures.add(0.3 * surfaces.grain(rng) + 165)
         self._facades = [textures.add(surfaces.facade(rng)) for _ in range(FACADES)]
@@ -73,8 +75,9 @@ class Street:
             panel((start_m, RIGHT_KERB_M, 0), along, (0, width, 0), road, repeat=(length / 19, 1))
         ]
         for kerb, side in ((RIGHT_KERB_M, -1), (LEFT_KERB_M, 1)):
-            across = (0, side * 6.0, 0)
-            parts.append(panel((start_m, kerb, 0), along, across, slabs, repeat=(length / 5, 1.2)))
+            paved_m = 6.0 + self._square_m * (side > 0)
+            across, repeat = (0, side * paved_m, 0), (length / 5, paved_m / 5)
+            parts.append(panel((start_m, kerb, 0), along, across, slabs, repeat=repeat))
             far_corner = (end_m, kerb + side * 0.18, 0.05)
             parts.append(box((start_m, kerb, -0.1), far_corner, self.grain, (0.78, 0.79, 0.8)))
         return parts
@@ -114,7 +117,7 @@ class Street:
         dashes = [x for x in (x_m, x_m + BLOCK_M / 2) if self._is_free(x + 1, self._clear_m[1:])]
         return merge(
             [
-                self._house().placed(x_m, LEFT_KERB_M + left),
+                self._house().placed(x_m, LEFT_KERB_M + left + self._square_m),
                 self._house().placed(x_m + BLOCK_M, RIGHT_KERB_M - right, np.pi),
                 *(self._stripe(x, 1.55, 2.5, 0.13) for x in dashes),
             ]

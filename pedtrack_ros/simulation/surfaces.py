@@ -1,5 +1,7 @@
 """Painted textures of the street, and its weather. All numbers here were chosen by eye."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -33,6 +35,15 @@ def weather(rng: np.random.Generator, textures: Textures, facing_rad: float | No
         horizon=min(exposure, 1.0) * np.array([238.0, 226, 214]),
         sky_texture=textures.add(sky * min(exposure, 1.0)),
     )
+
+
+def low_sun(rng: np.random.Generator, textures: Textures) -> Light:
+    """Choose a clear evening whose sun throws people's shadows on the houses on the right."""
+    elevation, azimuth = np.radians(rng.uniform((14, 35), (30, 145)))
+    to_sun = np.append([np.cos(azimuth), np.sin(azimuth)], np.tan(elevation)) * np.cos(elevation)
+    warmth = np.array([-1.0, 0.0, 0.6]) * rng.uniform(0.05, 0.2)
+    sun, ambient = rng.uniform(0.7, 1.0) * (1 + warmth), rng.uniform(0.35, 0.6) * (1 - warmth)
+    return replace(weather(rng, textures, 0.0), to_sun=to_sun, sun=sun, ambient=ambient)
 
 
 def grain(rng: np.random.Generator) -> np.ndarray:

@@ -5,36 +5,45 @@ from functools import partial
 
 import numpy as np
 
+from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.core.records import Frame
-from pedtrack_ros.simulation import surfaces
+from pedtrack_ros.simulation import hard_cases, surfaces
 from pedtrack_ros.simulation.body import Body
 from pedtrack_ros.simulation.routes import Route, Walker
-from pedtrack_ros.simulation.scenarios import base_pose
 from pedtrack_ros.simulation.scene import Scene, centred_camera, check_request, projection
+from pedtrack_ros.simulation.staging import base_pose
 from pedtrack_ros.simulation.street import LEFT_KERB_M, PAVEMENT_M, RIGHT_KERB_M, Street
 from pedtrack_ros.simulation.textures import Textures
 from pedtrack_ros.simulation.truth import Truth, outline_box, silhouette
 from pedtrack_ros.simulation.world import World
 
 # Training data has random streams of its own, so it shares no street or person with a scenario.
-STILLS_STREAM, SILHOUETTES_STREAM = 1, 2
+STILLS_STREAMS, SILHOUETTES_STREAM = {'street': 1, 'near': 3, 'sunny': 4}, 2
 VIEWS_PER_STREET = 8
 SMALLEST_PX = 25
 WALKABLE_Y_M = (RIGHT_KERB_M - PAVEMENT_M + 0.5, LEFT_KERB_M + PAVEMENT_M - 0.5)
 
 
 def stills(
-    count: int, seed: int = 0, size: tuple[int, int] = (640, 360)
+    count: int, seed: int = 0, size: tuple[int, int] = (640, 360), kind: str = 'street'
 ) -> Iterator[tuple[Frame, Truth]]:
-    """Yield left views that differ in street, weather, lens, camera pose and people."""
+    """Yield left views that differ in street, weather, lens, camera pose and people.
+
+    `near` views have someone within a few steps, and `sunny` ones people's shadows on walls.
+    """
+    if kind not in STILLS_STREAMS:
+        raise InputError(f'unknown kind of view {kind!r}; choose from {", ".join(STILLS_STREAMS)}')
     check_request(seed, size, count)
-    rng = np.random.default_rng([seed, STILLS_STREAM])
+    rng = np.random.default_rng([seed, STILLS_STREAMS[kind]])
+    view = {'street': _still, 'near': _near_still, 'sunny': _sunny_still}[kind]
     for index in range(count):
         if index % VIEWS_PER_STREET == 0:
             textures = Textures()
-            street = Street(rng, textures, (-72, 72), rng.uniform(-30, 30, 2).tolist())
-        scene = _still(rng, textures, street, size)
+            crossings_m = rng.uniform(-30, 30, 2).tolist()
+            square_m = hard_cases.SQUARE_M if kind == 'sunny' else 0.0
+            street = Street(rng, textures, (-72, 72), crossings_m, square_m=square_m)
+        scene = view(rng, textures, street, size)
         yield scene.frame(0, stereo=False), scene.truth(0)
 
 
@@ -54,15 +63,58 @@ def _still(
         aside_m = rng.uniform(-0.52, 0.52) * camera.width / camera.fx * range_m
         place = (base @ (range_m, aside_m, 0, 1))[:2]
         place[1] = np.clip(place[1], *WALKABLE_Y_M)
-        heading = rng.uniform(0, 2 * np.pi)
-        speed_mps = rng.uniform(0.7, 1.8) if rng.random() < 0.8 else 0.0
-        step = speed_mps * np.array([np.cos(heading), np.sin(heading)])
-        return [Route([-1, 1], [place - step, place + step], heading)]
+        return [_passing(rng, place, rng.uniform(0, 2 * np.pi), 0.8)]
 
     for _ in range(rng.integers(0, 15)):
         tall_px = np.exp(rng.uniform(np.log(SMALLEST_PX), np.log(camera.height)))
         world.add_if_clear(rng, partial(someone, 1.72 * camera.fy / tall_px))
     return Scene(world, camera, 1.0, 1)
+
+
+def _near_still(
+    rng: np.random.Generator, textures: Textures, street: Street, size: tuple[int, int]
+) -> Scene:
+    camera = centred_camera(size, rng.uniform(0.65, 1.3) * np.sqrt(size[0] * size[1]))
+    base = base_pose(rng.uniform(-15, 15), rng.uniform(-1, 2), rng.uniform(0, 360))
+    tilt_deg = (rng.normal(0, 1), rng.uniform(-6, 8), 0.0)
+    mount = mounting((0.0, 0.0, rng.uniform(0.15, 1.7)), tilt_deg)
+    world = World(textures, surfaces.weather(rng, textures, None), street, lambda _: base, mount)
+    for nearest_m, furthest_m in ((0.6, 1.7), (2.0, 3.5), (4.0, 9.0))[: rng.integers(1, 4)]:
+        range_m = np.exp(rng.uniform(np.log(nearest_m), np.log(furthest_m)))
+        aside_m = rng.uniform(-0.5, 0.5) * camera.width / camera.fx * range_m
+        place = (base @ (range_m, aside_m, 0, 1))[:2]
+        towards = np.arctan2(-base[1, 0], -base[0, 0])
+        route = _passing(rng, place, towards + rng.normal(0, rng.choice([0.3, 3.0])), 0.4)
+        kind = rng.choice(['adult', 'child', 'wheelchair'], p=[0.66, 0.12, 0.22])
+        height_m = rng.uniform(*hard_cases.CHILD_M) if kind == 'child' else None
+        world.walkers.append(Walker(Body(rng, textures, height_m, kind == 'wheelchair'), route))
+    return Scene(world, camera, 1.0, 1)
+
+
+def _sunny_still(
+    rng: np.random.Generator, textures: Textures, street: Street, size: tuple[int, int]
+) -> Scene:
+    camera = centred_camera(size, rng.uniform(0.8, 1.3) * np.sqrt(size[0] * size[1]))
+    wall_m, ahead = RIGHT_KERB_M - PAVEMENT_M, rng.choice([-1, 1])
+    x_m, yaw_deg = rng.uniform(-30, 30), -90 + ahead * rng.uniform(35, 90)
+    base = base_pose(x_m, wall_m + rng.uniform(2.2, 6), yaw_deg)
+    mount = mounting((0.0, 0.0, rng.uniform(0.6, 1.7)), (0.0, rng.normal(1, 2), 0.0))
+    world = World(textures, surfaces.low_sun(rng, textures), street, lambda _: base, mount)
+
+    def someone() -> list[Route]:
+        place = np.array([x_m + ahead * rng.uniform(2, 14), wall_m + rng.uniform(0.2, 1.8)])
+        return [_passing(rng, place, rng.choice([0, np.pi]) + rng.normal(0, 0.4), 0.8)]
+
+    for _ in range(rng.integers(2, 7)):
+        world.add_if_clear(rng, someone)
+    return Scene(world, camera, 1.0, 1)
+
+
+def _passing(rng: np.random.Generator, place: np.ndarray, heading: float, walking: float) -> Route:
+    """Be at a place at time 0, and with the chance `walking`, in mid-stride."""
+    speed_mps = rng.uniform(0.7, 1.8) if rng.random() < walking else 0.0
+    step = speed_mps * np.array([np.cos(heading), np.sin(heading)])
+    return Route([-1, 1], [place - step, place + step], heading)
 
 
 def silhouette_tracks(

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from pedtrack_ros.core.pose import rigid
 from pedtrack_ros.simulation.body import Body
 from pedtrack_ros.simulation.mesh import Mesh
 from pedtrack_ros.simulation.routes import Route, Walker
@@ -12,6 +14,7 @@ from pedtrack_ros.simulation.shading import Light
 from pedtrack_ros.simulation.street import Street
 from pedtrack_ros.simulation.textures import Textures
 
+BASELINE_M = 0.3
 PERSONAL_SPACE_M = 0.6
 ATTEMPTS = 30
 NEIGHBOURS = 40  # people are added along the street, so only the latest can meet a new one
@@ -28,10 +31,18 @@ class World:
     base_from_camera: np.ndarray  # (4, 4)
     walkers: list[Walker] = field(default_factory=list)
     extras: list[Mesh] = field(default_factory=list)
+    traffic: list[Callable[[float], Mesh]] = field(default_factory=list)  # each at a time
+    baseline_m: float = BASELINE_M
+    slope: float = 0.0  # the street's rise a metre along x; the base does not tilt with it
 
-    def add(self, rng: np.random.Generator, route: Route) -> None:
-        """Put a new person on a route."""
-        self.walkers.append(Walker(Body(rng, self.textures), route))
+    def fixed_from_street(self) -> np.ndarray:
+        """Return the (4, 4) pose of the frame in which meshes and routes are given."""
+        tilt = Rotation.from_euler('y', -np.arctan(self.slope))
+        return rigid(tilt.as_matrix(), (0.0, 0.0, 0.0))
+
+    def add(self, rng: np.random.Generator, route: Route, height_m: float | None = None) -> None:
+        """Put a new person on a route: an adult, unless `height_m` says otherwise."""
+        self.walkers.append(Walker(Body(rng, self.textures, height_m), route))
 
     def add_if_clear(self, rng: np.random.Generator, propose: Callable[[], list[Route]]) -> None:
         """Add the first proposed party that walks through nothing and nobody, if there is one."""
