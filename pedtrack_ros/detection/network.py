@@ -41,24 +41,26 @@ class NetworkDetector:
             ) from None
         self._input = self._session.get_inputs()[0].name
 
-    def input_size(self, width: int, height: int) -> tuple[int, int]:
+    def input_size(self, width: int, height: int, scale: float | None = None) -> tuple[int, int]:
         """Return the width and height at which the network sees an image of this size."""
-        scale = min((self.config.input_pixels / (width * height)) ** 0.5, MAX_ENLARGEMENT)
+        if scale is None:
+            scale = min((self.config.input_pixels / (width * height)) ** 0.5, MAX_ENLARGEMENT)
         step = STRIDES[-1]
         across, down = (max(round(side * scale / step), 1) * step for side in (width, height))
         return self.layout.size[0] or across, self.layout.size[1] or down
 
-    def boxes(self, image: np.ndarray) -> np.ndarray:
+    def boxes(self, image: np.ndarray, scale: float | None = None) -> np.ndarray:
         """Return rows (N, 5) of left, top, right, bottom and score, best first.
 
         The image is uint8, either (H, W, 3) in BGR order or (H, W). Boxes are cut at its border.
+        A `scale` takes the place of `input_pixels`, unless the model's input has a fixed size.
         """
         if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
             raise InputError(f'image is {image.dtype} {image.shape}: give 8-bit BGR or grey')
         if not image.size:
             return np.zeros((0, 5), np.float32)
         extent = np.array(image.shape[1::-1])
-        size = self.input_size(*extent.tolist())
+        size = self.input_size(image.shape[1], image.shape[0], scale)
         fitted, scales = _fit(image, size, self.layout.max_stretch)
         outputs = self._session.run(None, {self._input: self.layout.tensor(fitted)})
         rows = self.layout.decode(outputs, size, self.config.min_score)
