@@ -27,6 +27,8 @@ TYPICAL_HEIGHT_PX = 170
 MIN_CUTOUT_PX = 60
 # Height over width from which a box is taken to be a whole, standing person.
 UPRIGHT_ASPECT = 2.0
+# A class, and (K, 2) points in pixels: an outline, or a box's two corners.
+Row = tuple[int, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -74,17 +76,28 @@ def read_source(folder: Path, share: float) -> Source:
 
 def labelled_images(
     folder: Path,
-) -> Iterator[tuple[Path, np.ndarray, list[tuple[int, np.ndarray]]]]:
+) -> Iterator[tuple[Path, np.ndarray, list[Row]]]:
     """Yield each image's path, its BGR pixels, and its label rows."""
-    paths = sorted(p for p in (folder / 'images').rglob('*') if p.suffix.lower() in IMAGE_SUFFIXES)
+    paths = image_paths(folder / 'images')
     if not paths:
         raise InputError(f'no training images in {folder}/images: give a folder in the YOLO layout')
     for path in paths:
-        image = cv2.imread(str(path))
-        if image is None:
-            raise InputError(f'{path} is not a readable image: remove or replace it')
+        image = read_image(path)
         labels = folder / 'labels' / path.relative_to(folder / 'images').with_suffix('.txt')
-        yield path, image, _read_labels(labels, image.shape[1], image.shape[0])
+        yield path, image, read_labels(labels, image.shape[1], image.shape[0])
+
+
+def image_paths(folder: Path) -> list[Path]:
+    """List the images at any depth of a folder."""
+    return sorted(path for path in folder.rglob('*') if path.suffix.lower() in IMAGE_SUFFIXES)
+
+
+def read_image(path: Path) -> np.ndarray:
+    """Read BGR pixels."""
+    image = cv2.imread(str(path))
+    if image is None:
+        raise InputError(f'{path} is not a readable image: remove or replace it')
+    return image
 
 
 def is_held_out(path: Path) -> bool:
@@ -92,8 +105,8 @@ def is_held_out(path: Path) -> bool:
     return zlib.crc32(path.stem.encode()) % HELD_OUT_ONE_IN == 0
 
 
-def _read_labels(path: Path, width: int, height: int) -> list[tuple[int, np.ndarray]]:
-    """Give each row's class and (K, 2) points in pixels: an outline, or a box's two corners."""
+def read_labels(path: Path, width: int, height: int) -> list[Row]:
+    """Read a YOLO label file. One that does not exist has no rows."""
     rows = []
     for line in path.read_text().splitlines() if path.exists() else []:
         if not line.strip():
@@ -113,7 +126,7 @@ def _read_labels(path: Path, width: int, height: int) -> list[tuple[int, np.ndar
     return rows
 
 
-def _boxes(rows: list[tuple[int, np.ndarray]], wanted: int) -> np.ndarray:
+def _boxes(rows: list[Row], wanted: int) -> np.ndarray:
     found = [(*points.min(0), *points.max(0)) for kind, points in rows if kind == wanted]
     boxes = np.array(found, np.float32).reshape(-1, 4)
     return boxes[(boxes[:, 2:] - boxes[:, :2]).min(1) >= 1]
