@@ -20,6 +20,7 @@ from pedtrack_ros.core.errors import InputError
 COMMANDS = {
     'run': ('run', 'Track the people in a recording, without ROS'),
     'replay': ('replay', 'Play a recording through the four ROS 2 nodes'),
+    'merge': ('merge', "Merge several cameras' result folders into one list of people"),
     'eval': ('evaluate', 'Score tracks against labels'),
     'info': ('info', 'Tell what a recording holds, what will be used and what is wrong with it'),
     'convert': ('convert', 'Make a ROS 2 bag from a KITTI folder or another recording'),
