@@ -24,6 +24,7 @@ COMMANDS = {
     'eval': ('evaluate', 'Score tracks against labels'),
     'info': ('info', 'Tell what a recording holds, what will be used and what is wrong with it'),
     'convert': ('convert', 'Make a ROS 2 bag from a KITTI folder or another recording'),
+    'prepare': ('prepare', 'Make a training folder from images, with or without labels'),
     'simulate': ('simulate', 'Render a stereo drive with exact truth'),
 }
 TRAINING = {
