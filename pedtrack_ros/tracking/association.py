@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pedtrack_ros.appearance.colours import colour_similarity
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP, U
@@ -15,38 +14,23 @@ EXACT_GAIN = 0.5  # with each error's density measured against a spread of one b
 WEAK_GAIN = 4.0  # a weak detection must fit this well
 TAILS = 6.0
 ASPECT_SIGMA = 0.3  # of the log
-COLOUR_GAIN, COLOUR_EVEN = 40.0, 0.84  # per unit of similarity, and where it says nothing
-COLOUR_LIMITS = (-8.0, 3.5)
 RANGE_LIMIT = -3.0  # stereo sometimes measures an occluder, so its veto is limited
 EXISTENCE_GAIN, MIN_EXISTENCE = 0.85, 0.05
 
 
 def associate(
-    targets: Sequence[Target],
-    sightings: Sequence[Sighting],
-    colours: Sequence[np.ndarray | None],
-    strong_score: float,
-) -> dict[Target, int]:
-    """Return the index of each matched target's sighting."""
+    targets: Sequence[Target], sightings: Sequence[Sighting], looks: np.ndarray | float
+) -> None:
+    """Give each target the sighting that is theirs, if any. `looks` are the cues' log odds."""
     if not targets or not sightings:
-        return {}
+        return
     existence = np.array([max(target.existence, MIN_EXISTENCE) for target in targets])
-    gains = pair_gains(targets, sightings, colours) + EXISTENCE_GAIN * np.log(existence)[:, None]
-    strong = np.array([seen.score >= strong_score for seen in sightings])
+    gains = pair_gains(targets, sightings) + looks + EXISTENCE_GAIN * np.log(existence)[:, None]
+    strong = np.array([seen.strong for seen in sightings])
     matches = assign(gains * strong)
     gains[list(matches)] = gains[:, strong] = 0
-    return {targets[i]: j for i, j in (matches | assign(gains - WEAK_GAIN)).items()}
-
-
-def pair_gains(
-    targets: Sequence[Target], sightings: Sequence[Sighting], colours: Sequence[np.ndarray | None]
-) -> np.ndarray:
-    """Return the log odds (N, M) that a target and a sighting, with its colours, are one person."""
-    gains = _geometry(targets, sightings)
-    if any(histograms is not None for histograms in colours):
-        similarity, seen = colour_similarity([target.colours for target in targets], colours)
-        gains += np.clip(COLOUR_GAIN * (similarity - COLOUR_EVEN), *COLOUR_LIMITS) * seen
-    return gains
+    for i, j in (matches | assign(gains - WEAK_GAIN)).items():
+        targets[i].seen = sightings[j]
 
 
 def assign(gains: np.ndarray) -> dict[int, int]:
@@ -60,7 +44,8 @@ def _log_density(residual: np.ndarray, variance: np.ndarray, unit: np.ndarray) -
     return -0.5 * (np.log(variance / unit**2) + misfit)
 
 
-def _geometry(targets: Sequence[Target], sightings: Sequence[Sighting]) -> np.ndarray:
+def pair_gains(targets: Sequence[Target], sightings: Sequence[Sighting]) -> np.ndarray:
+    """Return the log odds (N, M) that a target and a sighting are one person, by place and size."""
     poses = np.array([target.pose for target in targets])[:, None]
     spreads = np.array([target.spread for target in targets])[:, None]
     seen = np.array([sighting.pose for sighting in sightings])

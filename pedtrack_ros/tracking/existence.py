@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pedtrack_ros.appearance.fusion import FusionModel
 from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.sightings import Sighting
@@ -46,14 +48,14 @@ def birth_log_odds(seen: Sighting) -> float:
 
 def infer_existence(
     target: Target,
-    seen: Sighting | None,
+    features: np.ndarray,
     fusion: FusionModel,
     now: Situation,
     detector_dt: float | None,
     hit_rate: HitRate,
 ) -> None:
     """Update P(no object). `detector_dt` is the time since the detector last looked, if it did."""
-    belief, visible, dt = target.filter, 1 - target.occlusion, now.dt
+    belief, seen, visible, dt = target.filter, target.seen, 1 - target.occlusion, now.dt
     astray = target.spread[U, U] / (ASTRAY_SPREAD * target.height_px) ** 2
     rate = float(fusion.leave_rate)
     if seen is None:
@@ -69,7 +71,7 @@ def infer_existence(
         else:  # a hidden person gives no evidence, rather than evidence of absence
             belief.witness(math.log1p(-hit_rate.value * visible**2) * fresh)
 
-    evidence = min(max(fusion.log_ratio(target.features), CUE_LIMITS[0]), CUE_LIMITS[1])
+    evidence = min(max(fusion.log_ratio(features), CUE_LIMITS[0]), CUE_LIMITS[1])
     if evidence < 0 or target.existence < CUE_CEILING:
         belief.witness(evidence * visible**2 * min(dt / CUE_S, 1))
 

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pedtrack_ros.appearance.fusion import FusionModel
+from pedtrack_ros.appearance.fusion import FEATURES, FusionModel
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import areas, corners, intersections, iou
 from pedtrack_ros.core.pose import invert
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame, Tracks
+from pedtrack_ros.settings import cues_of
 from pedtrack_ros.tracking.association import associate
 from pedtrack_ros.tracking.collision import Alarm, Corridor
-from pedtrack_ros.tracking.cues import Cues
+from pedtrack_ros.tracking.cues import make_cues
 from pedtrack_ros.tracking.ego import EgoMotion
 from pedtrack_ros.tracking.existence import HitRate, birth_log_odds, infer_existence
 from pedtrack_ros.tracking.memory import Memory
@@ -25,8 +26,9 @@ from pedtrack_ros.tracking.rehearsal import rehearsal
 from pedtrack_ros.tracking.report import tabulate
 from pedtrack_ros.tracking.sampling import Sampler
 from pedtrack_ros.tracking.sightings import Sighting, sightings_of
+from pedtrack_ros.tracking.silhouettes import Silhouettes
 from pedtrack_ros.tracking.target import Target
-from pedtrack_ros.tracking.update import update
+from pedtrack_ros.tracking.update import draw
 from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY, View
 
 _log = logging.getLogger(__name__)
@@ -43,8 +45,12 @@ class TrackerManager:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.counts: Counter[str] = Counter()
-        self.cues = Cues(config)
-        self.needs_edges = 'shape' in self.cues.names
+        self.silhouettes = Silhouettes(config.tracker)
+        self.cues = make_cues(config, self.silhouettes)
+        self.needs_edges, self._uses_depth = (
+            name in cues_of(config) for name in ('shape', 'depth')
+        )
+        self.thorough = False  # spare no cue on any target, as for training
         self.fusion = FusionModel.load(config.tracker.fusion_model)
         self.motion = _motion_model(config)
         self._sampler = Sampler(config.tracker.sampler, config.seed)
@@ -66,7 +72,7 @@ class TrackerManager:
         """Load every kernel, by tracking a made-up person in a manager of its own."""
         tracker = replace(self.config.tracker, motion='constant_velocity')
         other = TrackerManager(replace(self.config, tracker=tracker))
-        other.cues.sure = 1.0
+        other.thorough = True
         for inputs in rehearsal():
             other.step(*inputs)
 
@@ -82,37 +88,22 @@ class TrackerManager:
         dt = self._elapsed(frame)
         if self._last is not None and dt < MIN_DT_S:
             return self._repeat(frame, self._last[1])
-        now = self._predict(frame, dt, depth, first_from_camera)
-        self.cues.begin(frame, depth, edges, now)
-        mark_occlusion(self.targets, frame.camera)
-        for target in self.targets:
-            self.cues.follow(target)
-
-        found = [] if detections is None else self._sightings(detections, frame)
-        colours = self.cues.colours(found, self.config.tracker.strong_score)
-        matches = associate(self.targets, found, colours, self.config.tracker.strong_score)
-        for target in self.targets:
-            seen = found[matches[target]] if target in matches else None
-            update(target, seen, self.cues, self._sampler, self.config.tracker, now)
-            if seen is not None:
-                target.sighted(seen, now.stamp_s)
-        old = len(self.targets)
-        matches |= self._start(found, set(matches.values()), now)
-
-        mark_occlusion(self.targets, frame.camera)
-        detector_dt = None if detections is None else now.stamp_s - self._detector_s
-        for i, target in enumerate(self.targets):
-            match = matches.get(target)
-            self.cues.inspect(target, None if match is None else colours[match])
-            if i < old:
-                seen = None if match is None else found[match]
-                infer_existence(target, seen, self.fusion, now, detector_dt, self._hit_rate)
-        if detections is not None:
-            self._detector_s = now.stamp_s
-        self._memory.recall({target: found[j] for target, j in matches.items()}, now)
+        now = self._predict(frame, dt, depth, edges, first_from_camera)
+        found = self._associate(detections, now)
+        self._resample_and_weigh(now)
+        self._start(found, now)
+        self._infer_existence(detections is not None, now)
+        self._memory.recall(self.targets, self.cues, now)
         self._retire(now)
         self._last = frame, self._report(frame, now)
         return self._last[1]
+
+    def inspect(self, targets: list[Target], now: Situation) -> np.ndarray:
+        """Return the cues' features (N, F) at each estimate; NaN where a cue has nothing to say."""
+        features = np.full((len(targets), len(FEATURES)), np.nan)
+        for cue in self.cues:
+            cue.inspect(targets, features, now)
+        return features
 
     def _elapsed(self, frame: Frame) -> float:
         if self._last is None:
@@ -133,7 +124,12 @@ class TrackerManager:
         return replace(last, table=table)
 
     def _predict(
-        self, frame: Frame, dt: float, depth: Depth | None, first_from_camera: np.ndarray | None
+        self,
+        frame: Frame,
+        dt: float,
+        depth: Depth | None,
+        edges: EdgeDistance | None,
+        first_from_camera: np.ndarray | None,
     ) -> Situation:
         ego = self._ego
         ego.config = self.config
@@ -145,31 +141,70 @@ class TrackerManager:
                 'by its pose the camera is sideways or upside down, so positions may be turned: '
                 'give an upright image, its mounting, and odometry whose z is up'
             )
-        now = Situation(frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed)
+        images = (
+            frame.left,
+            depth if self._uses_depth else None,
+            edges if self.needs_edges else None,
+        )
+        now = Situation(
+            frame.stamp_ns / 1e9, dt, view, ego.unknown, ego.fixed, *images, self.thorough
+        )
         if new_from_old is not None:
             for target in self.targets + self._memory.lost:
                 target.shift(new_from_old)
         for target in self.targets:
             target.predict(self.motion.transition(target.filter.mean, now), view)
         self._memory.advance(now, self.config.tracker.memory, self.config.tracker.max_tracks)
+        mark_occlusion(self.targets, frame.camera)
+        for cue in self.cues:
+            cue.follow(self.targets, now)
         return now
 
-    def _sightings(self, detections: np.ndarray, frame: Frame) -> list[Sighting]:
-        """Return the detections that can matter: a weak one must touch a target."""
+    def _associate(self, detections: np.ndarray | None, now: Situation) -> list[Sighting]:
+        """Give targets their detections. Return all that can matter: a weak one must touch one."""
+        if detections is None:
+            return []
+        strong_score = self.config.tracker.strong_score
         touching = intersections(corners(detections), self._boxes()).any(axis=1)
-        useful = touching | (detections['score'] >= self.config.tracker.strong_score)
-        return sightings_of(detections[useful], frame.camera, self.fusion)
+        useful = detections[touching | (detections['score'] >= strong_score)]
+        found = sightings_of(useful, now.view.camera, self.fusion, strong_score)
+        associate(self.targets, found, sum(c.compare(self.targets, found, now) for c in self.cues))
+        return found
+
+    def _resample_and_weigh(self, now: Situation) -> None:
+        measured = [cue.measure(self.targets, now) for cue in self.cues]
+        own_dimensions = sum(cue.dimensions for cue in self.cues)
+        for target in self.targets:
+            rows = [each[target] for each in measured if target in each]
+            draw(target, rows, self._sampler, own_dimensions, self.config.tracker, now)
+        for cue in self.cues:
+            cue.weigh(self.targets, now)
+        for target in self.targets:
+            target.look(now.view)
+            if target.seen:
+                target.sighted(target.seen, now.stamp_s)
+
+    def _infer_existence(self, detector_ran: bool, now: Situation) -> None:
+        mark_occlusion(self.targets, now.view.camera)
+        detector_dt = now.stamp_s - self._detector_s if detector_ran else None
+        features = self.inspect(self.targets, now)
+        self.inspected = now, dict(zip(self.targets, features, strict=True))
+        for target, row in zip(self.targets, features, strict=True):
+            if target.born_s < now.stamp_s:
+                infer_existence(target, row, self.fusion, now, detector_dt, self._hit_rate)
+        if detector_ran:
+            self._detector_s = now.stamp_s
 
     def _boxes(self) -> np.ndarray:
         return np.array([target.box for target in self.targets]).reshape(-1, 4)
 
-    def _start(self, found: list[Sighting], taken: set[int], now: Situation) -> dict[Target, int]:
+    def _start(self, found: list[Sighting], now: Situation) -> None:
         """Start a hidden target on each strong detection that nobody took."""
-        config, born = self.config.tracker, {}
-        for j, seen in sorted(enumerate(found), key=lambda pair: -pair[1].score):
-            if j in taken or seen.score < config.strong_score:
+        config, taken = self.config.tracker, [t.seen for t in self.targets if t.seen]
+        for seen in sorted(found, key=lambda seen: -seen.score):
+            if seen in taken or not seen.strong:
                 continue
-            others = np.array([found[k].box for k in taken]).reshape(-1, 4)
+            others = np.array([other.box for other in taken]).reshape(-1, 4)
             part = (intersections(seen.box[None], others) > PART_SHARE * areas(seen.box)).any()
             target = Target(seen, now.view, config.body_height, now.stamp_s)
             velocity, covariance, log_odds = self.motion.birth(target.filter.mean, now)
@@ -177,9 +212,7 @@ class TrackerManager:
             log_odds += birth_log_odds(seen) + PART_LOG_ODDS * part
             target.filter.absent = min(1 / (1 + math.exp(log_odds)), (config.hide + config.end) / 2)
             self.targets.append(target)
-            born[target] = j
-            taken.add(j)
-        return born
+            taken.append(seen)
 
     def _retire(self, now: Situation) -> None:
         """Show, hide and end targets, merge duplicates, and keep within the limit."""
@@ -225,11 +258,14 @@ class TrackerManager:
         way = -1 if ego.base_from_camera[0, 2] < REARWARD else 1
         facing = fixed_from_base * (way, way, 1, 1)
         corridor = Corridor.ahead_of(facing, way * ego.speed, ego.turn_rate, config.warning)
-        table, paths = tabulate(shown, frame, now, corridor, ego.source)
+        fits = [self.silhouettes.fits.get(target) for target in shown]
+        contours = [self.silhouettes.contour(t, config.tracker.contour, now) for t in shown]
+        poses = [fit.cluster if fit else 0 for fit in fits]
+        table, paths = tabulate(shown, poses, frame, now, corridor, ego.source)
         risk = float(table['collision_probability'].max(initial=0))
         return Tracks(
             table,
-            self.cues.silhouettes(shown, config.tracker.contour),
+            np.reshape(contours, (-1, self.silhouettes.model.points, 2)),
             paths,
             self._alarm.update(risk, now.dt, config.warning),
             ego.source,

@@ -1,10 +1,12 @@
 """Remembers people who were lost, and gives them their id back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pedtrack_ros.tracking.association import assign, pair_gains
+from pedtrack_ros.tracking.cues import Cue
 from pedtrack_ros.tracking.motion import Situation, wandering
-from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
 
 MIN_DETECTIONS = 3  # fewer make a false start, not someone to wait for
@@ -30,15 +32,18 @@ class Memory:
         for target in self.lost:
             target.predict(wandering(now.dt), now.view)
 
-    def recall(self, seen: dict[Target, Sighting], now: Situation) -> None:
+    def recall(self, targets: Sequence[Target], cues: Sequence[Cue], now: Situation) -> None:
         """Let each young target that was just detected take over the lost one that it is."""
-        young = [target for target in seen if now.stamp_s - target.born_s <= YOUNG_S]
+        young = [t for t in targets if t.seen and now.stamp_s - t.born_s <= YOUNG_S]
         if not young or not self.lost:
             return
-        gains = pair_gains(self.lost, [seen[t] for t in young], [t.colours for t in young])
+        gains = pair_gains(self.lost, [target.seen for target in young if target.seen])
+        gains += sum(cue.compare(self.lost, young, now) for cue in cues)
         last_seen = np.array([target.seen_s for target in self.lost])
         possible = last_seen[:, None] < [target.born_s + OVERLAP_S for target in young]
         pairs = assign((gains - RECALL_GAIN) * possible)
         for i, j in pairs.items():
             young[j].continue_from(self.lost[i])
+            for cue in cues:
+                cue.inherit(young[j], self.lost[i])
         self.lost = [target for i, target in enumerate(self.lost) if i not in pairs]

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pedtrack_ros.core.records import Depth, EdgeDistance
 from pedtrack_ros.tracking.filter import Transition
 from pedtrack_ros.tracking.view import HEIGHT, MOVED, POSITION, STATE_SIZE, VELOCITY, View
 
@@ -27,13 +28,17 @@ ZERO_ORDER_MEMORY_S = 0.5  # its velocity is only a running mean of the steps
 
 @dataclass(frozen=True)
 class Situation:
-    """What a motion model may know of a frame."""
+    """What the motion models and the cues may know of a frame."""
 
     stamp_s: float
     dt: float
     view: View
     camera_unknown: bool  # the camera may be travelling unmeasured
     camera_fixed: bool
+    image: np.ndarray | None = None
+    depth: Depth | None = None
+    edges: EdgeDistance | None = None
+    thorough: bool = False  # spare no cue on any target, as for training
 
 
 class Motion(Protocol):

@@ -18,7 +18,12 @@ _ROWS, _COLUMNS = np.hstack([UPPER_TRIANGLE, np.add(UPPER_TRIANGLE, 3)])  # posi
 
 
 def tabulate(
-    targets: Sequence[Target], frame: Frame, now: Situation, corridor: Corridor, ego: str
+    targets: Sequence[Target],
+    poses: Sequence[int],
+    frame: Frame,
+    now: Situation,
+    corridor: Corridor,
+    ego: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the TRACK table (N,) and the paths (N, T)."""
     states = np.array([target.filter.mean for target in targets]).reshape(-1, STATE_SIZE)
@@ -28,13 +33,15 @@ def tabulate(
     covariances = np.array([t.filter.covariance[:6, :6] for t in targets]).reshape(-1, 6, 6)
     covariances += scales[:, :, None] * scales[:, None] + _FLOOR
     rows, columns = [], covariances[:, _ROWS, _COLUMNS].tolist()
-    for target, state, spread, scale in zip(targets, states.tolist(), columns, scales, strict=True):
+    for target, pose, state, spread, scale in zip(
+        targets, poses, states.tolist(), columns, scales, strict=True
+    ):
         left, top, right, bottom = target.box.tolist()
         rows.append((
             frame.index, frame.stamp_ns / 1e9, target.id, target.existence, *state[:6],
             target.pose[RANGE], left, top, right - left, bottom - top, *spread,
             state[HEIGHT], target.occlusion, now.stamp_s - target.born_s,
-            target.shape.cluster if target.shape else 0,
+            pose,
             *corridor.risk(target, scale), EGO_SOURCES.index(ego),
         ))  # fmt: skip
     table, paths = np.array(rows, TRACK), np.zeros((len(rows), PATH_POINTS), PATH_POINT)

@@ -18,7 +18,7 @@ MIN_SIGMA_PX = 0.7
 SIZES_M, SIZE_LOG_ODDS = (0.6, 0.9, 1.2, 1.45, 2.1, 2.6), (-4.5, -2.0, -1.3, 0.0, 0.0, -2.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sighting:
     """One detection."""
 
@@ -28,6 +28,7 @@ class Sighting:
     aspect: float  # width over height
     whole: bool  # not cut by the border
     score: float
+    strong: bool  # sure enough to start a track
     log_odds: float  # of being a person
     point: np.ndarray | None  # (2, 3) position and sigma in the camera frame, if given in 3D
 
@@ -37,11 +38,18 @@ class Sighting:
         return float(self.pose[2] - self.pose[1])
 
 
-def sightings_of(table: np.ndarray, camera: Camera, fusion: FusionModel) -> list[Sighting]:
+def sightings_of(
+    table: np.ndarray, camera: Camera, fusion: FusionModel, strong_score: float
+) -> list[Sighting]:
     """Convert a located DETECTION table."""
     error = np.sqrt(fusion.box_covariance.diagonal()).tolist()
     rows = (dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist())
-    return [_sighting(row, camera, error, fusion.score_log_odds(row['score'])) for row in rows]
+    return [
+        _sighting(
+            row, camera, error, fusion.score_log_odds(row['score']), row['score'] >= strong_score
+        )
+        for row in rows
+    ]
 
 
 def error_scale(score: float) -> float:
@@ -50,7 +58,7 @@ def error_scale(score: float) -> float:
 
 
 def _sighting(
-    row: dict[str, float], camera: Camera, error: list[float], log_odds: float
+    row: dict[str, float], camera: Camera, error: list[float], log_odds: float, strong: bool
 ) -> Sighting:
     left, top = row['left'], row['top']
     right, bottom = left + row['width'], top + row['height']
@@ -79,7 +87,7 @@ def _sighting(
     box, pose, sigmas = np.array(
         [(left, top, right, bottom), (u, top - above, top - above + height, row['z']), sigma]
     )
-    return Sighting(box, pose, sigmas, width / height, whole, row['score'], log_odds, point)
+    return Sighting(box, pose, sigmas, width / height, whole, row['score'], strong, log_odds, point)
 
 
 def _cut(margin: float, side: int) -> bool:

@@ -1,12 +1,10 @@
-"""One person: their filter, their box and their looks."""
+"""One person: the belief about them, and their life cycle."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pedtrack_ros.appearance.fusion import FEATURES
-from pedtrack_ros.appearance.refine import ShapeFit
-from pedtrack_ros.appearance.template import Template
 from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.tracking.filter import ParticleFilter, Transition
 from pedtrack_ros.tracking.sightings import Sighting
@@ -34,8 +32,18 @@ RECALLED_LOG_ODDS = 1.0
 _NO_BOXES = np.empty((0, 4))
 
 
+class Draw(NamedTuple):
+    """How the particles were last drawn, for a cue that samples dimensions of its own."""
+
+    ancestors: np.ndarray  # (N,)
+    points: np.ndarray  # (Cue.dimensions, N) in the unit cube
+    wide: int  # the last so many particles were spread wide
+
+
 class Target:
     """A track hypothesis. `pose`, `jacobian` and `spread` are its look from the current view."""
+
+    draw: Draw
 
     def __init__(
         self,
@@ -46,7 +54,7 @@ class Target:
     ) -> None:
         self.id = 0  # given when first shown
         self.shown = False
-        self.born_s = self.seen_s = self.cut_s = stamp_s
+        self.born_s = self.seen_s = self.anchor_s = stamp_s
         self.unseen_s = 0.0  # between the last two detections
         self.detections = 1
         self.best_log_odds = seen.log_odds  # of its surest detection
@@ -58,13 +66,7 @@ class Target:
         self.outside = 0.0
         self.occluders = _NO_BOXES
         self.followed = False  # the template was found again in this frame
-        self.template: Template | None = None  # from the last clear frame
-        self.likeness: Template | None = None  # a running mean over detections
-        self.colours: np.ndarray | None = None
-        self.shape: ShapeFit | None = None
-        self.traits: np.ndarray | None = None  # (N, 1 + modes) each particle's lean and shape
-        self.texture: tuple[int, np.ndarray] | None = None  # the last pose, and its warp
-        self.features = np.full(len(FEATURES), np.nan)
+        self.seen: Sighting | None = seen  # the detection that was matched in this frame
         self.filter = _first_belief(seen, view, body_height, self.ranged)
         self.anchor = self.filter.mean.copy()  # the state when the template was cut
         self.look(view)
@@ -96,7 +98,7 @@ class Target:
 
     def predict(self, step: Transition, view: View) -> None:
         """Move on to the next frame."""
-        self.step, self.followed = step, False
+        self.step, self.followed, self.seen = step, False, None
         self.filter.predict(step, SHRINK)
         self.look(view)
 
@@ -110,7 +112,7 @@ class Target:
         return _rows(coefficients, residuals, sigmas, belief.mean, belief.covariance, TAILS)
 
     def sighted(self, seen: Sighting, stamp_s: float) -> None:
-        """Note a matched detection."""
+        """Count the matched detection, once the belief has taken it in."""
         if seen.whole:
             share = 1 - math.exp(-(stamp_s - self.seen_s) / ASPECT_S)
             share = max(min(share, 0.6) * (1 - self.occlusion), 1 / (self.detections + 1))
@@ -125,8 +127,6 @@ class Target:
         self.detections += lost.detections
         self.best_log_odds = max(self.best_log_odds, lost.best_log_odds)
         self.filter.witness(RECALLED_LOG_ODDS)
-        if lost.colours is not None:
-            self.colours, self.likeness = lost.colours, lost.likeness
 
     def free_scale(self, view: View, spread: float) -> None:
         """Let a measured range decide how tall and how far this person is."""
@@ -150,9 +150,15 @@ class Target:
         step.offset[VELOCITY], step.noise[VELOCITY, VELOCITY] = velocity, covariance
         self.filter.predict(step)
 
-    def keep(self, template: Template, stamp_s: float) -> None:
-        """Take a template cut at the mean state; displacement counts from here."""
-        self.template, self.cut_s = template, stamp_s
+    def moved(self, rows: np.ndarray, view: View) -> None:
+        """Apply a measurement of the displacement since the anchor."""
+        self.filter.condition(rows)
+        self.followed = True
+        self.look(view)
+
+    def set_anchor(self, stamp_s: float) -> None:
+        """Count the displacement from the mean state, where a template was just cut."""
+        self.anchor_s = stamp_s
         self.filter.clear(MOVED)
         self.anchor = self.filter.mean.copy()
 

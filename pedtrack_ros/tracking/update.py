@@ -1,4 +1,4 @@
-"""One target's measurement update: the proposal, and its weights."""
+"""One target's measurement update: the hypotheses that its particles are drawn from."""
 
 import math
 
@@ -6,13 +6,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from pedtrack_ros.config import TrackerConfig
-from pedtrack_ros.tracking.cues import Cues
 from pedtrack_ros.tracking.filter import Branch
 from pedtrack_ros.tracking.motion import TURN_RATE, Situation, sharp_turn
-from pedtrack_ros.tracking.sampling import Sampler, to_normal
+from pedtrack_ros.tracking.sampling import Sampler
 from pedtrack_ros.tracking.sightings import Sighting
-from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
-from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP, U
+from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Draw, Target
+from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP, U, View
 
 MISMATCH = 0.02  # probability that a matched detection is not of this person
 OCCLUSION_DOUBT = np.array([2.0, 1.0, 3.0])  # growth of a box's sigmas as the person is hidden
@@ -25,16 +24,17 @@ _NO_ROWS = np.empty((0, STATE_SIZE + 2))
 _NO_NOISE = np.zeros((STATE_SIZE, STATE_SIZE))
 
 
-def update(
+def draw(
     target: Target,
-    seen: Sighting | None,
-    cues: Cues,
+    measured: list[np.ndarray],
     sampler: Sampler,
+    own_dimensions: int,
     config: TrackerConfig,
     now: Situation,
 ) -> None:
-    """Draw the target's new particles, and weight them by the detection, depth and shape."""
-    ranging = _NO_ROWS if seen and seen.point is not None else _range_rows(target, seen, cues, now)
+    """Resample and move the target's particles, given its detection and the cues' measurements."""
+    seen = target.seen
+    ranging = np.concatenate(measured) if measured else range_rows(target, None, now.view)
     count = config.particles or _particles_for(target)
     wide = round(count * config.wide_share)
     turn = min(TURN_RATE * now.dt, 0.5) if wide else 0.0
@@ -53,13 +53,10 @@ def update(
         ]
     if wide:
         branches.append(Branch(wide, math.log(turn), rows, sharp_turn(target.step)))
-    traits = cues.sampled_modes + 1 if cues.sampled_modes else 0
-    points = sampler.points(count, 4 + traits)
-    if traits and wide:  # as in Philomin's tracker: spread evenly, with the same variance
+    points = sampler.points(count, 4 + own_dimensions)
+    if own_dimensions and wide:  # as in Philomin's tracker: spread evenly, with the same variance
         points[1:, -wide:] = ndtr(math.sqrt(3) * (2 * points[1:, -wide:] - 1))
-    ancestors = target.filter.draw(branches, points)
-    cues.weigh(target, ancestors, to_normal(points[4:]), wide)
-    target.look(now.view)
+    target.draw = Draw(target.filter.draw(branches, points), points[4:], wide)
 
 
 def _particles_for(target: Target) -> int:
@@ -86,24 +83,25 @@ def _sighting_rows(target: Target, seen: Sighting, now: Situation) -> np.ndarray
     )
 
 
-def _range_rows(target: Target, seen: Sighting | None, cues: Cues, now: Situation) -> np.ndarray:
-    measured = cues.range_of(target, seen)
-    if measured is None or not (seen or (target.ranged and target.followed)):
+def range_rows(target: Target, measured: tuple[float, float] | None, view: View) -> np.ndarray:
+    """Return the measurement of a range and its sigma, or else of the detection's, if it fits."""
+    seen = target.seen
+    if measured is None and seen and math.isfinite(seen.sigma[RANGE]):
+        measured = float(seen.pose[RANGE]), float(seen.sigma[RANGE])
+    if measured is None or not (seen.point is None if seen else target.ranged and target.followed):
         return _NO_ROWS
     range_m, sigma = measured
     expected = target.pose[RANGE]
     if not target.ranged:
-        target.free_scale(now.view, HEIGHT_SPREAD)
+        target.free_scale(view, HEIGHT_SPREAD)
     if abs(range_m - expected) < RANGE_GATE * math.sqrt(target.spread[RANGE, RANGE] + sigma**2):
         target.range_misses = 0
     else:
         target.range_misses += seen is not None and not len(target.occluders)
         if target.range_misses < RANGE_PATIENCE:
             return _NO_ROWS
-        target.rescale(now.view, range_m / expected)
+        target.rescale(view, range_m / expected)
     residual = range_m - target.pose[RANGE:]
     sigma *= RANGE_SHARE
     target.range_bias = sigma / range_m
-    rows = target.rows(target.jacobian[RANGE:], residual, np.array([sigma]))
-    ground = cues.ground_row(target)
-    return rows if ground is None else np.concatenate([rows, ground])
+    return target.rows(target.jacobian[RANGE:], residual, np.array([sigma]))

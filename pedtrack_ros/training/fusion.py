@@ -14,7 +14,8 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings.rows import KITTI_ROW, MOT_PERSON_CLASSES, PERSON_TYPES
-from pedtrack_ros.tracking.cues import Cues
+from pedtrack_ros.tracking.manager import TrackerManager
+from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.sightings import error_scale
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import U
@@ -49,7 +50,8 @@ def collect(
     tracker = replace(config.tracker, strong_score=EAGER_SCORE)
     detector = replace(config.detector, interval=0.0)
     pipeline = Pipeline(replace(config, tracker=tracker, detector=detector))
-    pipeline.tracker.cues.sure = 1.0  # every cue on every target
+    manager = pipeline.tracker
+    manager.thorough = True
     random = np.random.default_rng(config.seed)
     index, ids, boxes, scored = _people(labels)
     place_px = np.median(areas(boxes)) if len(boxes) else np.inf
@@ -59,10 +61,14 @@ def collect(
         people, anything = boxes[here & scored], boxes[here]
         if pipeline.detections is not None:
             _judge_detections(examples, pipeline.detections, people, anything)
-        for target in pipeline.tracker.targets:
-            if target.occlusion < 0.3 and target.detections > 1:
-                _judge(examples, target, people, anything)
-                _judge(examples, _decoy(target, pipeline.tracker.cues, random), people, anything)
+        now, features = manager.inspected
+        clear = [t for t in features if t.occlusion < 0.3 and t.detections > 1]
+        features = {t: features[t] for t in clear} | _decoys(clear, manager, now, random)
+        for target, row in features.items():
+            if iou(target.box[None], people).max(initial=0) > ON_PERSON_IOU:
+                examples.features[1].append(row)
+            elif _is_background(target.box[None], anything)[0]:
+                examples.features[0].append(row)
         size = np.array([frame.camera.width, frame.camera.height])
         examples.person_seconds += len(people) / fps
         examples.place_seconds += size.prod() / place_px / fps
@@ -140,23 +146,23 @@ def _is_background(boxes: np.ndarray, anything: np.ndarray) -> np.ndarray:
     return intersections(boxes, anything).max(axis=1, initial=0) < OFF_PERSON_SHARE * areas(boxes)
 
 
-def _judge(examples: Examples, target: Target, people: np.ndarray, anything: np.ndarray) -> None:
-    box = target.box[None]
-    if iou(box, people).max(initial=0) > ON_PERSON_IOU:
-        examples.features[1].append(target.features.copy())
-    elif _is_background(box, anything)[0]:
-        examples.features[0].append(target.features.copy())
-
-
-def _decoy(target: Target, cues: Cues, random: np.random.Generator) -> Target:
-    decoy = copy.deepcopy(target)
-    sideways = target.jacobian[U, :3] / (target.jacobian[U, :3] ** 2).sum()
-    shift_px = random.choice([-1, 1]) * random.uniform(*DECOY_SHIFT) * target.height_px
-    decoy.filter.mean[:3] += sideways * shift_px
-    decoy.look(cues.view)
-    cues.range_of(decoy, None)
-    cues.inspect(decoy, None)
-    return decoy
+def _decoys(
+    targets: list[Target], manager: TrackerManager, now: Situation, random: np.random.Generator
+) -> dict[Target, np.ndarray]:
+    """Return the features of copies of the targets that have slipped off their person."""
+    decoys = [copy.deepcopy(target) for target in targets]
+    for target, decoy in zip(targets, decoys, strict=True):
+        sideways = target.jacobian[U, :3] / (target.jacobian[U, :3] ** 2).sum()
+        shift_px = random.choice([-1, 1]) * random.uniform(*DECOY_SHIFT) * target.height_px
+        decoy.filter.mean[:3] += sideways * shift_px
+        decoy.seen = None
+        decoy.look(now.view)
+        for state in (manager.silhouettes.fits, *(cue.state for cue in manager.cues)):
+            if target in state:
+                state[decoy] = copy.copy(state[target])
+    for cue in manager.cues:
+        cue.measure(decoys, now)
+    return dict(zip(decoys, manager.inspect(decoys, now), strict=True))
 
 
 def _judge_detections(

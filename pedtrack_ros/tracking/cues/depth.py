@@ -1,0 +1,64 @@
+"""The range inside each silhouette, and the ground under the feet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pedtrack_ros.appearance.fusion import SUPPORT
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.records import Depth
+from pedtrack_ros.stereo.ranging import least_range, measure_range
+from pedtrack_ros.tracking.cues.base import Cue
+from pedtrack_ros.tracking.motion import Situation
+from pedtrack_ros.tracking.silhouettes import Silhouettes
+from pedtrack_ros.tracking.target import Target
+from pedtrack_ros.tracking.update import range_rows
+from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP
+
+GIANT_M = 2.8  # taller than any rider in a loose box
+GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
+
+
+class DepthCue(Cue[float]):
+    """Its state is the share of a silhouette that lies at one range, in this frame."""
+
+    def __init__(self, config: Config, silhouettes: Silhouettes) -> None:
+        super().__init__()
+        self._silhouettes = silhouettes
+
+    def measure(self, targets: Sequence[Target], now: Situation) -> dict[Target, np.ndarray]:
+        self.state.clear()
+        if now.depth is None:
+            return {}
+        measured = {}
+        for target in targets:
+            found = None if target.hidden else self._range(target, now.depth, now)
+            rows = range_rows(target, found, now.view)
+            if len(rows) and now.depth.ground is not None:
+                plane = now.depth.ground @ now.view.camera_from_fixed
+                rows = np.concatenate([rows, _on_ground(target, plane)])
+            measured[target] = rows
+        return measured
+
+    def inspect(self, targets: Sequence[Target], features: np.ndarray, now: Situation) -> None:
+        features[:, SUPPORT] = [self.state.get(target, np.nan) for target in targets]
+
+    def _range(self, target: Target, depth: Depth, now: Situation) -> tuple[float, float] | None:
+        body = target.seen or target
+        expected = float(target.pose[RANGE]) if target.ranged else None
+        contour = self._silhouettes.at(target, body.pose)
+        found = measure_range(depth, body.box, target.occluders, contour, expected)
+        if found is None:
+            return None
+        self.state[target] = found[2]
+        # Where a person would be a giant, we measured what is behind them.
+        span = (body.pose[BOTTOM] - body.pose[TOP]) / now.view.camera.fy
+        return found[:2] if span * least_range(*found[:2]) < GIANT_M else None
+
+
+def _on_ground(target: Target, plane: np.ndarray) -> np.ndarray:
+    coefficients = np.zeros((1, STATE_SIZE))
+    coefficients[0, POSITION] = plane[:3]
+    above = plane[:3] @ target.filter.mean[POSITION] + plane[3:]
+    sigma = GROUND_SIGMA_M + GROUND_SIGMA_RAD * target.pose[RANGE:]
+    return target.rows(coefficients, -above, sigma)
