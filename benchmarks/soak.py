@@ -92,7 +92,7 @@ def main():
     stretch_s = 0.5 if args.short else args.minutes * 60 / (len(NODES) + 1)
     # A vehicle's wait, except in the short form, which must pass on a busy computer.
     wait_s = 2.0 if args.short else Config().ros.wait
-    with replay(Config(), soak.deliver, wait_s=wait_s) as (player, nodes):
+    with replay(Config(), recording, soak.deliver, wait_s) as (player, nodes):
         player.check = lambda: None
         for name in NODES:
             soak.play(player, nodes, stretch_s)

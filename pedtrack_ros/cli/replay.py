@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -17,11 +18,14 @@ from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import Recording
 from pedtrack_ros.recordings.recording import check_rate
+from pedtrack_ros.ros.replay.confinement import MIDDLEWARE
 
 if TYPE_CHECKING:
     from pedtrack_ros.ros.replay.player import Player
 
 AHEAD = 3  # frames; enough to keep the stereo, detector and tracker nodes busy at once
+# Inputs are hardly ever missing in a replay, so the nodes wait longer for them than on a vehicle.
+WAIT_S, PACED_WAIT_S = 10.0, 1.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +53,7 @@ def main(args: argparse.Namespace) -> int:
             file=sys.stderr,
         )
         return run.main(args)
+    os.environ['RMW_IMPLEMENTATION'] = MIDDLEWARE  # importing rclpy loads it
     from pedtrack_ros.ros.replay.replay import replay
 
     config = options.config_from(args)
@@ -64,7 +69,8 @@ def main(args: argparse.Namespace) -> int:
         times[1] = time.perf_counter(), time.process_time()
 
     print('Starting four ROS 2 nodes; the first time, they compile for a minute.', file=sys.stderr)
-    with output, replay(config, write, bool(args.detections)) as (player, _):
+    wait_s = PACED_WAIT_S if args.rate else WAIT_S
+    with replay(config, recording, write, wait_s) as (player, _), output:
         times[:] = time.perf_counter(), time.process_time()
         ahead = None if args.rate else min(AHEAD, config.ros.queue)
         player.play(looped(recording, args.loop), args.rate or recording.fps, ahead)
@@ -92,9 +98,10 @@ def _measure(player: 'Player', frames: int, times: np.ndarray) -> dict[str, Any]
         'frames': player.played,
         'fps': round(frames / wall_s, 2),
         'cpu_ms_per_frame': round(sum(cpu_by_ms.values()), 3),
-        'dropped': max(player.played - player.complete, incomplete),
+        'dropped': max(player.played - player.complete, incomplete - player.partial),
         'latency_ms_p50': p50,
         'latency_ms_p95': p95,
         'cpu_ms_by_process': cpu_by_ms,
         'ignored': player.statuses.ignored(),
+        'problems': player.statuses.problems,
     }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pedtrack_ros.ros.replay.processes import local_environment
+from pedtrack_ros.ros.replay.confinement import local_environment
 
 pytest.importorskip('rclpy', reason='needs ROS 2')
 
@@ -48,7 +48,7 @@ def run(tmp_path, monkeypatch):
     monkeypatch.delenv('ROS_DOMAIN_ID', raising=False)
     return lambda script: subprocess.run(
         [sys.executable, '-c', script],
-        env=os.environ | local_environment(tmp_path),
+        env=local_environment(tmp_path),
         cwd=Path(__file__).resolve().parents[2],
         capture_output=True,
         text=True,

@@ -9,23 +9,21 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from sensor_msgs.msg import Image, PointCloud2
+from sensor_msgs.msg import PointCloud2
 
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.messages import tables
-from pedtrack_ros.ros.messages.wire import Header, decode, decode_record, encode_image, stamp_of
+from pedtrack_ros.ros.messages.wire import decode, decode_record, stamp_of
+from pedtrack_ros.ros.replay.camera import DEPTH, Camera
 from pedtrack_ros.ros.replay.processes import NODES
-from pedtrack_ros.ros.sensors import encode_recorded
-from pedtrack_ros.ros.sync import MAX_WAITING
 from pedtrack_ros.ros.transport.inbox import Inbox, qos
 
 START_S = 900.0  # the first start compiles every kernel, perhaps on a small and busy computer
 ANSWER_S = 60.0
 POLL_S = 0.05
-DEPTH = 16
-_NOTHING = np.empty((0, 0), np.uint8)
+MAX_FLYING = 128  # frames without an answer; more than the nodes keep
 
 
 class Statuses:
@@ -33,6 +31,7 @@ class Statuses:
 
     def __init__(self, node: Node, inbox: Inbox) -> None:
         self.of: dict[str, dict[str, str]] = {}
+        self.problems: dict[str, str] = {}  # the first text of each code, ended or not
         self._prefix = node.get_namespace().rstrip('/') + '/'
         inbox.subscribe(DiagnosticArray, '/diagnostics', self._take, qos(100))
 
@@ -72,33 +71,35 @@ class Statuses:
             if name in NODES:
                 values = {pair.key: pair.value for pair in status.values}
                 self.of[name] = {'message': status.message, 'level': str(status.level), **values}
+                for key in values:
+                    if key.startswith('problem.'):
+                        self.problems.setdefault(key.removeprefix('problem.'), values[key])
 
 
 class Player:
     """`deliver` gets each frame that was tracked; `check` is called often, and may raise."""
 
     def __init__(
-        self, node: Node, deliver: Callable[[Frame, Tracks], None], check: Callable[[], None]
+        self,
+        node: Node,
+        camera: Camera,
+        deliver: Callable[[Frame, Tracks], None],
+        check: Callable[[], None],
     ) -> None:
         self.played = self.complete = 0
+        self.partial = 0  # frames for which the recording itself lacks an input
         self.latencies_s: list[float] = []
-        self._node, self._deliver, self.check = node, deliver, check
-        self._flying: deque[tuple[Frame, float]] = deque(maxlen=2 * MAX_WAITING)
+        self._node, self._camera, self._deliver, self.check = node, camera, deliver, check
+        self._flying: deque[tuple[Frame, float, bool]] = deque(maxlen=MAX_FLYING)
         self._clouds: deque[tuple[bytes, float]] = deque(maxlen=DEPTH)
         self._records: deque[bytes] = deque(maxlen=DEPTH)
-        self._recorded = node.create_publisher(PointCloud2, topics.EXACT_RECORDED, qos(DEPTH))
-        self._outside = node.create_publisher(PointCloud2, topics.OUTSIDE_DETECTIONS, qos(DEPTH))
-        self._left, self._right, self._depth = (
-            node.create_publisher(Image, topic, qos(DEPTH))
-            for topic in (topics.LEFT, topics.RIGHT, topics.DEPTH)
-        )
         self._inbox = Inbox(node)
         self._inbox.subscribe(PointCloud2, topics.TRACKS, self._take_tracks, qos(DEPTH))
         self._inbox.subscribe(PointCloud2, topics.EXACT_TRACKS, self._records.append, qos(DEPTH))
         self.statuses = Statuses(node, self._inbox)
 
     def connect(self) -> None:
-        """Wait until the first frame would reach every node, and its results too."""
+        """Wait until what is published would reach every node, and their results us."""
         inputs = [subscription.topic_name for subscription in self._inbox.subscriptions]
         outputs = list(self._node.publishers)
         if not self._wait(lambda: self.statuses.connected(NODES, outputs, inputs), START_S):
@@ -108,10 +109,19 @@ class Player:
         """Play at a rate; with `ahead`, never more than that many frames ahead of the tracks."""
         due_s = time.monotonic()
         for frame in frames:
-            self._wait(lambda: False, due_s - time.monotonic())
+            messages = self._camera.messages(frame)
+            # Frames under way must neither wait for a new input, nor lose their poses to a rewind.
+            rewound = self._flying and frame.stamp_ns < self._flying[-1][0].stamp_ns
             if ahead:
-                self._catch_up(ahead - 1)
-            self._send(frame)
+                self._catch_up(0 if rewound or messages.keys() - self._camera.topics else ahead - 1)
+            if self._camera.advertise(messages):
+                self.connect()
+            self._wait(lambda: False, due_s - time.monotonic())
+            partial = self._camera.lacks(messages)
+            kept = replace(frame, right=None, depth_m=None)
+            self._flying.append((kept, time.monotonic(), partial))
+            self.played, self.partial = self.played + 1, self.partial + partial
+            self._camera.publish(messages)
             due_s = max(due_s + 1 / rate_hz, time.monotonic())
 
     def finish(self) -> None:
@@ -126,24 +136,6 @@ class Player:
         if not self._wait(lambda: len(self._flying) <= flying, ANSWER_S):
             said = '; '.join(f'{name}: {s["message"]}' for name, s in self.statuses.of.items())
             raise InputError(f'no tracks came for {ANSWER_S:.0f} s ({said})')
-
-    def _send(self, frame: Frame) -> None:
-        header = Header(frame.stamp_ns, 'camera')
-        # An empty image tells the nodes not to wait for one.
-        images = frame.left, frame.right, frame.depth_m
-        left, right, depth_m = (_NOTHING if image is None else image for image in images)
-        messages = [
-            (self._recorded, encode_recorded(header, frame)),
-            (self._depth, encode_image(header, depth_m, '32FC1')),
-            (self._right, encode_image(header, right)),
-            (self._left, encode_image(header, left)),
-        ]
-        if frame.detections is not None:
-            messages.append((self._outside, tables.encode_detections(header, frame.detections)))
-        self._flying.append((replace(frame, right=None, depth_m=None), time.monotonic()))
-        self.played += 1
-        for publisher, message in messages:
-            publisher.publish(message)
 
     def _wait(self, done: Callable[[], bool], timeout_s: float) -> bool:
         until_s = time.monotonic() + timeout_s
@@ -175,10 +167,10 @@ class Player:
             self._answer(cloud, decode_record(raw), received_s)
 
     def _answer(self, cloud: bytes, record: dict[str, np.ndarray], received_s: float) -> None:
-        index = record['index'][0]
-        while self._flying and self._flying[0][0].index <= index:
-            frame, sent_s = self._flying.popleft()
-            if frame.index == index:
-                self.complete += not record['missing'][0]
-                self.latencies_s.append(received_s - sent_s)
-                self._deliver(frame, tables.decode_tracks(cloud, record))
+        stamps = [frame.stamp_ns for frame, _, _ in self._flying]
+        if stamp_of(cloud) in stamps:
+            for _ in range(stamps.index(stamp_of(cloud)) + 1):  # those before it were dropped
+                frame, sent_s, partial = self._flying.popleft()
+            self.complete += partial or not record['missing'][0]
+            self.latencies_s.append(received_s - sent_s)
+            self._deliver(frame, tables.decode_tracks(cloud, record))

@@ -1,7 +1,6 @@
 """Starts and stops the four nodes as child processes, where there may be no `ros2 launch`."""
 
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -14,26 +13,9 @@ from typing import Any
 import yaml
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.ros.transport.dds_profile import profile_variable
 
 NODES = ('stereo_node', 'feature_node', 'detector_node', 'tracker_node')
 STOP_S = 10.0
-
-
-def local_environment(folder: Path) -> dict[str, str]:
-    """Return variables for ROS traffic within this computer. What the user has set is kept."""
-    wanted = {
-        'ROS_DOMAIN_ID': str(random.SystemRandom().randint(1, 101)),
-        'ROS_LOG_DIR': str(folder),
-        'OMP_NUM_THREADS': '1',
-        'OPENBLAS_NUM_THREADS': '1',
-    }
-    if os.environ.get('ROS_DISTRO') == 'humble':
-        wanted['ROS_LOCALHOST_ONLY'] = '1'
-    else:
-        wanted['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
-    wanted = {name: os.environ.get(name) or value for name, value in wanted.items()}
-    return wanted | profile_variable({**os.environ, **wanted})
 
 
 class NodeProcesses:
@@ -44,6 +26,7 @@ class NodeProcesses:
         parameters: Mapping[str, Any],
         namespace: str,
         names: Iterable[str] = NODES,
+        own_tf: bool = False,
     ) -> None:
         self.children: dict[str, subprocess.Popen] = {}
         self.names = tuple(names)
@@ -55,6 +38,8 @@ class NodeProcesses:
         file.write_text('/**:\n  ros__parameters:\n' + ''.join(lines), encoding='utf-8')
         self._arguments = ['--ros-args', '-r', f'__ns:={namespace or "/"}', '--log-level', 'warn']
         self._arguments += ['--params-file', str(file)]
+        # In a namespace of their own, they must not meet the transforms of a robot.
+        self._arguments += ['-r', '/tf:=tf', '-r', '/tf_static:=tf_static'] * own_tf
 
     def __enter__(self) -> 'NodeProcesses':
         for name in self.names:

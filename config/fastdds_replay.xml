@@ -1,0 +1,28 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- As fastdds_local.xml, for `pedtrack replay`. With ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST, a
+     node still answers another computer that names this one as its static peer. Here it does not. -->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>this_computer</transport_id>
+      <type>SHM</type>
+      <maxMessageSize>8388608</maxMessageSize>
+      <segment_size>33554432</segment_size>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="pedtrack" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>this_computer</transport_id>
+      </userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+      <builtin>
+        <discovery_config>
+          <ignoreParticipantFlags>FILTER_DIFFERENT_HOST</ignoreParticipantFlags>
+          <!-- With the default of 3 s, a restarted node can go unnoticed for that long. -->
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
+    </rtps>
+  </participant>
+</profiles>
