@@ -41,6 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='a detector that this command wrote (default: the bundled one), or an ImageNet '
         'ResNet-18 such as model.safetensors of timm/resnet18.a1_in1k',
     )
+    parser.add_argument(
+        '--fine-tune',
+        action='store_true',
+        help='change a trained detector gently, as suits runs of under two core-hours',
+    )
     parser.add_argument('--threads', type=int, default=0, metavar='N', help='default: all cores')
     parser.add_argument('--seed', type=int, default=0, metavar='N', help='default: 0')
 
@@ -52,6 +57,8 @@ def main(args: argparse.Namespace) -> int:
         raise InputError('--minutes, --threads and --seed take numbers from 0 up')
     if args.out.suffix != '.onnx' or args.out.is_dir():
         raise InputError(f'{args.out}: --out takes a file name that ends in .onnx')
+    if args.fine_tune and args.start.suffix != '.onnx':
+        raise InputError('--fine-tune needs a trained detector to --start from, not a ResNet')
     if not checkpoint.exists():
         if args.minutes == 0:
             raise InputError(f'{checkpoint}: no checkpoint to export; give --minutes above 0')
@@ -71,7 +78,7 @@ def main(args: argparse.Namespace) -> int:
     threads = args.threads or torch.get_num_threads()
     torch.set_num_threads(threads)
     torch.manual_seed(args.seed)
-    trainer = Trainer()
+    trainer = Trainer(args.fine_tune)
     if checkpoint.exists():
         trainer.load(checkpoint)
         print(f'Going on from {checkpoint}, at {trainer.progress:.0%}', flush=True)

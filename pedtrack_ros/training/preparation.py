@@ -9,7 +9,7 @@ import numpy as np
 from pedtrack_ros.core.boxes import areas, intersections, iou
 from pedtrack_ros.detection.network import NetworkDetector
 from pedtrack_ros.detection.suppression import suppress
-from pedtrack_ros.training.detector.samples import IGNORE, PERSON, Row
+from pedtrack_ros.training.detector.samples import IGNORE, PERSON, Row, boxes_of
 
 SURE_SCORE = 0.55
 SUSPECTED_SCORE = 0.12
@@ -22,8 +22,7 @@ def merge_rows(rows: list[Row]) -> list[Row]:
     """Keep one row for whoever is labelled twice, and of a box and an outline, the outline."""
     kept: list[Row] = []
     for kind, points in sorted(rows, key=lambda row: -len(row[1])):
-        others = _boxes([row for row in kept if row[0] == kind])
-        if not (iou(_boxes([(kind, points)]), others) > SAME_BOX_IOU).any():
+        if not (iou(boxes_of([(kind, points)], kind), boxes_of(kept, kind)) > SAME_BOX_IOU).any():
             kept.append((kind, points))
     return kept
 
@@ -46,7 +45,7 @@ def model_labels(
     pooled = suppress(np.concatenate(found))
     scores = np.array([((iou(pooled, one) > 0.5) * one[:, 4]).max(1, initial=0) for one in found])
     sure = (scores.mean(0) >= SURE_SCORE) & (scores.min(0) > 0)
-    taken = _boxes([row for row in given if row[0] == PERSON])
+    taken = boxes_of(given, PERSON)
     rows = []
     for box, is_sure in zip(pooled[:, None, :4], sure, strict=True):
         if not (intersections(box, taken) > 0.8 * areas(box)).any():
@@ -83,7 +82,3 @@ def _search(labeller: NetworkDetector, image: np.ndarray) -> np.ndarray:
     lefts = np.linspace(0, width - height, int(np.ceil(width / height + 0.2))).astype(int)
     tiles = [labeller.boxes(image[:, x : x + height]) + (x, 0, x, 0, 0) for x in lefts]
     return suppress(np.concatenate(tiles))
-
-
-def _boxes(rows: list[Row]) -> np.ndarray:
-    return np.array([(*points.min(0), *points.max(0)) for _, points in rows]).reshape(-1, 4)

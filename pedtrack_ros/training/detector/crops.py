@@ -2,11 +2,14 @@
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import cv2
 import numpy as np
 
 from pedtrack_ros.core.boxes import areas, intersections
+from pedtrack_ros.training.detector.effects import blend, cast_shadow, recolour
+from pedtrack_ros.training.detector.near import near_view, near_weights, visible_part
 from pedtrack_ros.training.detector.samples import UPRIGHT_ASPECT, Sample, Source
 
 GREY = (114, 114, 114)
@@ -18,8 +21,8 @@ BACKGROUND_SHARE = 0.12
 PASTE_SHARE = 0.3
 OCCLUDE_SHARE = 0.25
 MISTAKES_KEPT = 1500
-GREY_SHARE = 0.12
-HARSH_LIGHT_SHARE = 0.15
+SHADOW_SHARE = 0.25
+NEAR_BACKGROUND_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,18 @@ class Framing:
     width: int
     count: int
     person_px: tuple[float, float]
+    near_share: float = 0.0  # of crops that show a part of someone very near instead
 
 
-# Small crops are cheap; without the large ones, near people are detected in parts.
+# Small crops are cheap; without the large ones, near people are detected in parts. Those are
+# as high as the network's input for 640x480 and 640x360.
 FRAMINGS = (
-    Framing(128, 160, 24, (18, 110)),
+    Framing(128, 160, 24, (18, 100)),
     Framing(160, 160, 20, (28, 150)),
     Framing(192, 192, 13, (45, 190)),
-    Framing(288, 224, 8, (110, 340)),
+    Framing(288, 224, 9, (110, 340), 0.5),
+    Framing(256, 192, 14, (110, 300), 0.9),
+    Framing(256, 288, 10, (110, 300), 0.9),
 )
 
 
@@ -52,6 +59,12 @@ class CropSampler:
             [w / w.sum() * s.share for w, s in zip(weights, sources, strict=True)]
         )
         self._cumulative = np.cumsum(odds / odds.sum())
+        near = [
+            source.share / len(source.training) * near_weights(sample).sum() ** 0.5
+            for source in sources
+            for sample in source.training
+        ]
+        self._near_cumulative = np.cumsum(near)
         self._cut_people = [cut for source in sources for cut in source.cut_people]
         self._cut_things = [cut for source in sources for cut in source.cut_things]
         self._mistakes: deque[np.ndarray] = deque(maxlen=MISTAKES_KEPT)
@@ -73,7 +86,10 @@ class CropSampler:
 
     def _draw(self, framing: Framing) -> Sample:
         rng = self._rng
-        crop = self._frame(self._any_sample(), framing)
+        near = rng.random() < framing.near_share and self._near_cumulative[-1] > 0
+        crop = self._frame_near(framing) if near else self._frame_whole(framing)
+        if self._cut_people and rng.random() < SHADOW_SHARE:
+            self._shade(crop, framing)
         if self._cut_things and rng.random() < PASTE_SHARE:
             cut = self._cut_things[rng.integers(len(self._cut_things))]
             shape = np.array([rng.uniform(0.25, 0.6), 1])
@@ -81,10 +97,10 @@ class CropSampler:
         if rng.random() < len(self._mistakes) / 100:
             cut = self._mistakes[rng.integers(len(self._mistakes))]
             self._paste_decoy(crop, cut, rng.uniform(0.8, 1.25, 2) * cut.shape[1::-1])
-        if self._cut_people and rng.random() < PASTE_SHARE:
+        if self._cut_people and not near and rng.random() < PASTE_SHARE:
             for _ in range(rng.integers(1, 4)):
                 crop = self._paste_person(crop, framing)
-        if len(crop.people) and rng.random() < OCCLUDE_SHARE:
+        if len(crop.people) and not near and rng.random() < OCCLUDE_SHARE:
             self._occlude(crop)
         size = np.array([framing.width, framing.height] * 2, np.float32)
         inside = crop.people.clip(0, size)
@@ -99,12 +115,23 @@ class CropSampler:
     def _person_height(self, framing: Framing) -> float:
         return float(np.exp(self._rng.uniform(*np.log(framing.person_px))))
 
-    def _frame(self, sample: Sample, framing: Framing) -> Sample:
-        """Scale, shift and mirror a sample into the crop. Its boxes are not yet clipped."""
-        rng = self._rng
+    def _frame_near(self, framing: Framing) -> Sample:
+        rng, size = self._rng, np.array([framing.width, framing.height])
+        if rng.random() < NEAR_BACKGROUND_SHARE:  # or else blur alone would mean a person
+            sample = self._any_sample()
+            scale, centre = rng.uniform(1, 4), rng.random(2) * sample.image.shape[1::-1]
+        else:
+            drawn = (1 - rng.random()) * self._near_cumulative[-1]
+            sample = self._samples[int(np.searchsorted(self._near_cumulative, drawn))]
+            scale, centre = near_view(sample, size, rng)
+        return self._warp(
+            sample, size, max(scale, (size / sample.image.shape[1::-1]).max()), centre
+        )
+
+    def _frame_whole(self, framing: Framing) -> Sample:
+        rng, sample = self._rng, self._any_sample()
         size = np.array([framing.width, framing.height])
-        image = sample.image
-        extent = np.array(image.shape[1::-1])
+        extent = np.array(sample.image.shape[1::-1])
         covering = float((size / extent).max())
         if len(sample.people) and rng.random() > BACKGROUND_SHARE:
             wanted = self._person_height(framing)
@@ -117,6 +144,12 @@ class CropSampler:
         else:
             scale = max(rng.uniform(0.5, 1.4), covering)
             centre = rng.random(2) * extent
+        return self._warp(sample, size, scale, centre)
+
+    def _warp(self, sample: Sample, size: np.ndarray, scale: float, centre: np.ndarray) -> Sample:
+        """Scale, shift and mirror a sample into the crop. Only near people's boxes are clipped."""
+        rng, image = self._rng, sample.image
+        extent = np.array(image.shape[1::-1])
         scales = scale * np.array([np.exp(rng.uniform(-0.15, 0.12)), 1])
         spare = size - extent * scales
         shift = np.clip(size / 2 - centre * scales, np.minimum(spare, 0), np.maximum(spare, 0))
@@ -127,13 +160,32 @@ class CropSampler:
             image, step = cv2.resize(image, None, fx=0.5, fy=0.5), 2 * scales
         # Boxes count from the corners of pixels and warpAffine from their centres.
         matrix = np.column_stack([np.diag(step), shift + (step - 1) / 2])
-        image = cv2.warpAffine(image, matrix, (framing.width, framing.height), borderValue=GREY)
+        image = cv2.warpAffine(image, matrix, size.tolist(), borderValue=GREY)
 
         def move(boxes: np.ndarray) -> np.ndarray:
             corners = np.sort(boxes.reshape(-1, 2, 2) * scales + shift, axis=1)
             return corners.reshape(-1, 4).astype(np.float32)
 
-        return Sample(image, move(sample.people), move(sample.ignored))
+        people = move(sample.people)
+        for box, outline in zip_longest(people, sample.outlines):
+            box[:] = visible_part(box, None if outline is None else outline * scales + shift, size)
+        return Sample(image, people, move(sample.ignored))
+
+    def _shade(self, crop: Sample, framing: Framing) -> None:
+        """Darken the background with someone's shadow, mostly beside a person."""
+        rng, size = self._rng, crop.image.shape[1::-1]
+        height = self._person_height(framing)
+        foot = rng.random(2) * size + (0, height / 3)
+        if len(crop.people) and rng.random() < 0.7:
+            left, top, right, bottom = crop.people[rng.integers(len(crop.people))]
+            height = (bottom - top) * rng.uniform(0.7, 1.1)
+            aside = rng.choice([-1, 1]) * rng.uniform(0.35, 0.9) * height
+            foot = np.array([(left + right) / 2 + aside, bottom + rng.normal(0, 0.08) * height])
+        cut = self._cut_people[rng.integers(len(self._cut_people))]
+        light = cast_shadow(size, cut, foot, min(height, framing.height), rng)
+        for left, top, right, bottom in crop.people.clip(0).astype(int):
+            light[top:bottom, left:right] = 1
+        crop.image[:] = crop.image * light
 
     def _paste_person(self, crop: Sample, framing: Framing) -> Sample:
         """Add a person, mostly beside and in front of another, who keeps a whole-body box."""
@@ -153,7 +205,7 @@ class CropSampler:
         hidden = intersections(crop.people, box[None])[:, 0] / areas(crop.people)
         if height > 2 * cut.shape[0] or (hidden > 0.75).any():
             return crop
-        _blend(crop.image, cut[:, :: rng.choice([-1, 1])], box)
+        blend(crop.image, cut[:, :: rng.choice([-1, 1])], box)
         return Sample(crop.image, np.vstack([crop.people, box]), crop.ignored)
 
     def _paste_decoy(self, crop: Sample, cut: np.ndarray, size: np.ndarray) -> None:
@@ -161,7 +213,7 @@ class CropSampler:
         centre = self._rng.uniform(0.1, 0.9, 2) * crop.image.shape[1::-1]
         box = np.round([*(centre - size / 2), *(centre + size / 2)])
         if not intersections(crop.people, box[None]).any():
-            _blend(crop.image, cut[:, :: self._rng.choice([-1, 1])], box)
+            blend(crop.image, cut[:, :: self._rng.choice([-1, 1])], box)
 
     def _occlude(self, crop: Sample) -> None:
         """Hide a person's legs or side behind a thing or a post, leaving the box whole."""
@@ -180,7 +232,7 @@ class CropSampler:
             cut[..., :3] = rng.integers(20, 200) + rng.integers(0, 40, (1, 2, 3))
             x, half_width = rng.uniform(left, right), width * rng.uniform(0.06, 0.2)
             box = [x - half_width, top - height * rng.random(), x + half_width, bottom + height / 5]
-        _blend(crop.image, cut, np.round(box))
+        blend(crop.image, cut, np.round(box))
 
 
 def _person_weights(people: np.ndarray) -> np.ndarray:
@@ -192,39 +244,3 @@ def _person_weights(people: np.ndarray) -> np.ndarray:
 
 def _image_weight(sample: Sample) -> float:
     return 0.15 + float(_person_weights(sample.people).sum()) ** 0.7
-
-
-def _blend(image: np.ndarray, cut: np.ndarray, box: np.ndarray) -> None:
-    """Draw a BGRA cut-out into `box`, which may reach outside the image."""
-    left, top, right, bottom = (int(edge) for edge in box)
-    x0, y0 = max(left, 0), max(top, 0)
-    x1, y1 = min(right, image.shape[1]), min(bottom, image.shape[0])
-    if x1 <= x0 or y1 <= y0:
-        return
-    while cut.shape[0] > 2 * (bottom - top) and cut.shape[1] > 3:
-        cut = cv2.resize(cut, None, fx=0.5, fy=0.5)
-    patch = cv2.resize(cut, (right - left, bottom - top))
-    patch = patch[y0 - top : y1 - top, x0 - left : x1 - left]
-    alpha = patch[..., 3:] / np.float32(255)
-    image[y0:y1, x0:x1] = patch[..., :3] * alpha + image[y0:y1, x0:x1] * (1 - alpha)
-
-
-def recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Vary colour, exposure, sharpness and compression as cameras do."""
-    saturation, gains = rng.uniform(0.5, 1.4), np.exp(rng.normal(0, 0.06, (3, 1)))
-    if rng.random() < GREY_SHARE:
-        saturation, gains = 0.0, np.ones((3, 1))
-    mix = saturation * np.eye(3) + (1 - saturation) * np.array([0.114, 0.587, 0.299])
-    image = cv2.transform(image, mix * gains)
-    levels = np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.4, 0.5))
-    levels = levels * rng.uniform(0.65, 1.3) + rng.uniform(-0.06, 0.1)
-    if rng.random() < HARSH_LIGHT_SHARE:
-        levels = (levels - rng.uniform(0, 0.2)).clip(0) * np.exp(rng.uniform(-0.9, 1.0)) + 0.04
-    image = cv2.LUT(image, (255 * levels).clip(0, 255).astype(np.uint8))
-    chance = rng.random()
-    if chance < 0.12:
-        image = cv2.blur(image, (3, int(rng.choice([1, 3]))))
-    elif chance < 0.22:
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(25, 75))]
-        image = np.asarray(cv2.imdecode(cv2.imencode('.jpg', image, quality)[1], cv2.IMREAD_COLOR))
-    return image

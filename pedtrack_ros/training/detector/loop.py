@@ -4,6 +4,7 @@ import copy
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,15 +18,12 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.training.detector.crops import FRAMINGS, CropSampler
 from pedtrack_ros.training.detector.loss import detection_loss
 from pedtrack_ros.training.detector.model import PersonNet, decode, normalise
+from pedtrack_ros.training.detector.optimiser import Optimiser
 from pedtrack_ros.training.detector.pruning import start_from_resnet18
 from pedtrack_ros.training.detector.restore import start_from_onnx
 from pedtrack_ros.training.detector.samples import Sample
 
 CHECKPOINT_VERSION = '1'
-# Muon's rate is the share by which a unit-length filter moves in one step.
-MUON_RATE = 0.006
-ADAM_RATE = 0.002
-WEIGHT_DECAY = 0.02
 WARM_UP_STEPS = 60
 DECAY_FROM = 0.35
 # Batches of one framing have statistics of their own; the last steps use the common ones.
@@ -36,12 +34,15 @@ REPORT_EVERY_S = 60.0
 STARTING_BATCHES = 15
 # Batches of one step run side by side, which suits small layers better than splitting each one.
 BATCHES_PER_STEP = 2
+# A short run cannot recover from the peak rate. Its norms stay fixed, which allows small batches.
+FINE_RATE, FINE_BATCH_SHARE, FINE_FROZEN_BLOCKS = 0.2, 0.45, 2
 
 
 class Trainer:
     """A network, the running average of its weights, and how far training has come."""
 
-    def __init__(self) -> None:
+    def __init__(self, fine_tune: bool = False) -> None:
+        self.fine_tune = fine_tune
         self.net = PersonNet().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.average = copy.deepcopy(self.net).eval()
         self.progress = 0.0
@@ -51,7 +52,8 @@ class Trainer:
 
     def start_from(self, path: Path, sampler: CropSampler) -> None:
         """Take all weights from a detector's ONNX file, or the backbone from a ResNet-18."""
-        crops = [crop for _ in range(STARTING_BATCHES) for crop in sampler.batch(FRAMINGS[2])]
+        batches = 2 if self.fine_tune else STARTING_BATCHES
+        crops = [crop for _ in range(batches) for crop in sampler.batch(FRAMINGS[2])]
         start = start_from_onnx if path.suffix == '.onnx' else start_from_resnet18
         start(self.net, path, _images(crops))
 
@@ -88,9 +90,9 @@ class Trainer:
     def _run(
         self, sampler: CropSampler, seconds: float, checkpoint: Path, pool: ThreadPoolExecutor
     ) -> None:
-        self.net.train()
-        self.net.freeze_early_layers()
-        optimiser = _Optimiser(self.net)
+        self.net.train(not self.fine_tune)
+        self.net.freeze_early_layers(FINE_FROZEN_BLOCKS if self.fine_tune else 1)
+        optimiser = Optimiser(_learned(self.net))
         first_progress, first_step = self.progress, self.steps
         started = reported = time.monotonic()
         cpu_before = self.cpu_s - time.process_time()
@@ -100,6 +102,7 @@ class Trainer:
                 self.net.eval()
             warm_up = min((self.steps - first_step + 1) / WARM_UP_STEPS, 1)
             rate = warm_up * float(np.interp(self.progress, (DECAY_FROM, 1), (1, 0.01)))
+            rate *= FINE_RATE if self.fine_tune else 1
             losses.append(self._step(sampler, optimiser, rate, pool))
             now = time.monotonic()
             self.progress = min(
@@ -117,10 +120,11 @@ class Trainer:
                 reported, losses = now, []
 
     def _step(
-        self, sampler: CropSampler, optimiser: '_Optimiser', rate: float, pool: ThreadPoolExecutor
+        self, sampler: CropSampler, optimiser: Optimiser, rate: float, pool: ThreadPoolExecutor
     ) -> np.ndarray:
-        framings = ((self.steps + 2 * index) % len(FRAMINGS) for index in range(BATCHES_PER_STEP))
-        batches = [sampler.batch(FRAMINGS[framing]) for framing in framings]
+        apart, share = len(FRAMINGS) // BATCHES_PER_STEP, FINE_BATCH_SHARE if self.fine_tune else 1
+        framings = FRAMINGS[self.steps % apart :: apart]  # small crops and large ones
+        batches = [sampler.batch(replace(f, count=round(share * f.count))) for f in framings]
         losses, gradients, maps = zip(*pool.map(self._gradients, batches), strict=True)
         for batch, levels in zip(batches, maps, strict=True):
             for crop, box in _false_alarms(batch, levels):
@@ -146,29 +150,6 @@ class Trainer:
         score_loss, box_loss = detection_loss(maps, crops)
         gradients = torch.autograd.grad(score_loss + box_loss, list(_learned(self.net).values()))
         return [score_loss.item(), box_loss.item()], gradients, [m.detach() for m in maps]
-
-
-class _Optimiser:
-    """Muon for the filters, which it wants as matrices, and Adam for the rest."""
-
-    def __init__(self, net: PersonNet) -> None:
-        learned = _learned(net)
-        self._all = list(learned.values())
-        self._filters = [learned.pop(name) for name in list(learned) if '.conv.' in name]
-        self._matrices = [p.detach().permute(0, 2, 3, 1).view(len(p), -1) for p in self._filters]
-        self._muon = torch.optim.Muon(
-            self._matrices, weight_decay=WEIGHT_DECAY, momentum=0.9, ns_steps=3
-        )
-        self._adam = torch.optim.Adam(learned.values(), betas=(0.9, 0.99), fused=True)
-
-    def step(self, rate: float) -> None:
-        nn.utils.clip_grad_norm_(self._all, 5.0)
-        for matrix, weight in zip(self._matrices, self._filters, strict=True):
-            assert weight.grad is not None
-            matrix.grad = weight.grad.permute(0, 2, 3, 1).flatten(1)
-        for optimiser, peak in ((self._muon, MUON_RATE), (self._adam, ADAM_RATE)):
-            optimiser.param_groups[0]['lr'] = peak * rate
-            optimiser.step()
 
 
 def _false_alarms(crops: list[Sample], maps: list[Tensor]) -> Iterator[tuple[Sample, np.ndarray]]:

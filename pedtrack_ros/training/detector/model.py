@@ -65,9 +65,9 @@ class PersonNet(nn.Module):
             head.bias = nn.Parameter(torch.tensor([0, 0, *torch.tensor(PRIOR_SIZE).log(), -4]))
         self.heads = nn.ModuleList(heads)
 
-    def freeze_early_layers(self) -> None:
+    def freeze_early_layers(self, blocks: int = 1) -> None:
         """Keep the first layers as they are: they are generic, and the dearest to train."""
-        for part in (self.stem, self.blocks[0]):
+        for part in (self.stem, *self.blocks[:blocks]):
             part.requires_grad_(False).eval()
 
     def forward(self, images: Tensor) -> list[Tensor]:

@@ -20,10 +20,7 @@ PERSON = 0
 IGNORE = -1
 IMAGE_SUFFIXES = ('.jpg', '.jpeg', '.png', '.bmp', '.pgm', '.webp')
 HELD_OUT_ONE_IN = 25
-# Images are shrunk until one of these holds, since crops seldom need more detail.
-MAX_PIXELS = 640 * 480
-MIN_PIXELS = 360 * 270
-TYPICAL_HEIGHT_PX = 170
+MAX_PIXELS = 640 * 480  # larger images are shrunk, since crops seldom need more detail
 MIN_CUTOUT_PX = 60
 # Height over width from which a box is taken to be a whole, standing person.
 UPRIGHT_ASPECT = 2.0
@@ -38,6 +35,7 @@ class Sample:
     image: np.ndarray
     people: np.ndarray
     ignored: np.ndarray
+    outlines: tuple[np.ndarray | None, ...] = ()  # (K, 2) for each person, where known
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def read_source(folder: Path, share: float) -> Source:
     """Read a folder, holding out a few images."""
     source = Source(share, [], [], [], [])
     for path, image, rows in labelled_images(folder):
-        sample = _shrink(Sample(image, _boxes(rows, PERSON), _boxes(rows, IGNORE)))
+        sample = _sample(image, rows)
         if is_held_out(path):
             source.held_out.append(sample)
             continue
@@ -65,7 +63,7 @@ def read_source(folder: Path, share: float) -> Source:
             if len(outline) < 3 or height < MIN_CUTOUT_PX or kind == IGNORE:
                 continue
             if kind != PERSON:
-                if not _touches(outline, _boxes(rows, PERSON)):
+                if not _touches(outline, boxes_of(rows, PERSON)):
                     source.cut_things.append(_cut_out(image, outline))
             elif height > UPRIGHT_ASPECT * width:
                 source.cut_people.append(_cut_out(image, outline))
@@ -126,26 +124,25 @@ def read_labels(path: Path, width: int, height: int) -> list[Row]:
     return rows
 
 
-def _boxes(rows: list[Row], wanted: int) -> np.ndarray:
+def boxes_of(rows: list[Row], wanted: int) -> np.ndarray:
+    """Give the (N, 4) boxes of the rows of one class."""
     found = [(*points.min(0), *points.max(0)) for kind, points in rows if kind == wanted]
-    boxes = np.array(found, np.float32).reshape(-1, 4)
-    return boxes[(boxes[:, 2:] - boxes[:, :2]).min(1) >= 1]
+    return np.array(found, np.float32).reshape(-1, 4)
 
 
 def _touches(outline: np.ndarray, boxes: np.ndarray) -> bool:
     return bool(((boxes[:, :2] < outline.max(0)) & (boxes[:, 2:] > outline.min(0))).all(1).any())
 
 
-def _shrink(sample: Sample) -> Sample:
-    pixels = sample.image.shape[0] * sample.image.shape[1]
-    heights = sample.people[:, 3] - sample.people[:, 1]
-    scale = TYPICAL_HEIGHT_PX / float(np.median(heights)) if len(heights) else 0.0
-    scale = float(np.clip(scale, (MIN_PIXELS / pixels) ** 0.5, (MAX_PIXELS / pixels) ** 0.5))
-    if scale > 0.9:
-        return sample
-    how = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR
-    image = cv2.resize(sample.image, None, fx=scale, fy=scale, interpolation=how)
-    return Sample(image, sample.people * scale, sample.ignored * scale)
+def _sample(image: np.ndarray, rows: list[Row]) -> Sample:
+    scale = (MAX_PIXELS / image[..., 0].size) ** 0.5
+    if scale < 0.9:
+        how = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR
+        image = cv2.resize(image, None, fx=scale, fy=scale, interpolation=how)
+        rows = [(kind, points * scale) for kind, points in rows]
+    rows = [row for row in rows if np.ptp(row[1], axis=0).min() >= 1]
+    outlines = tuple(points if len(points) > 2 else None for kind, points in rows if kind == PERSON)
+    return Sample(image, boxes_of(rows, PERSON), boxes_of(rows, IGNORE), outlines)
 
 
 def _cut_out(image: np.ndarray, outline: np.ndarray) -> np.ndarray:
