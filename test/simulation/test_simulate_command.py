@@ -71,3 +71,11 @@ def test_the_sample_is_small_and_is_what_its_command_makes():
     stored, fresh = read_truth(SAMPLE), simulate('street', seed=3).truth(40).people
     for name in ('id', 'x', 'y', 'left', 'height'):
         np.testing.assert_allclose(stored[stored['frame'] == 40][name], fresh[name], atol=1e-3)
+
+
+def test_a_rig_gives_a_bag_for_each_camera(tmp_path):
+    cameras = '--camera', 'front:0,0,1,0', '--camera', 'rear:0,0,1,180,20'
+    run(tmp_path, '--scenario', 'turn', '--frames', 1, '--sensor', 'depth', *cameras)
+    for name, frames in (('front', 1), ('rear', 2)):
+        with AnyReader([tmp_path / name]) as bag:
+            assert bag.topics['/depth/image_rect'].msgcount == frames
