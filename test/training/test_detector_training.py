@@ -80,8 +80,35 @@ def test_boxes_follow_their_pixels_into_the_crop(sampler, framing, monkeypatch):
     for crop in shown:
         left, top, width, height = cv2.boundingRect((crop.image[..., 0] > 127).astype(np.uint8))
         np.testing.assert_allclose(
-            crop.people[0], (left, top, left + width, top + height), atol=1.1
+            crop.people[0],
+            (left, top, left + width, top + height),
+            atol=1.1 + 3 * framing.near_share,
         )
+
+
+def test_a_near_crop_shows_a_part_and_its_box_is_what_shows(tmp_path, monkeypatch):
+    monkeypatch.setattr(crops, 'recolour', lambda image, rng: image)
+    monkeypatch.setattr(crops, 'SHADOW_SHARE', 0)
+    write_folder(tmp_path, 1)
+    wedge = np.array([[130, 40], [190, 40], [170, 200], [150, 200]])
+    image = cv2.fillPoly(np.zeros((240, 320, 3), np.uint8), [wedge], (255, 255, 255))
+    cv2.imwrite(str(tmp_path / 'images' / '0.png'), image)
+    outline = ' '.join(map(str, (wedge / (320, 240)).ravel()))
+    (tmp_path / 'labels' / '0.txt').write_text(f'0 {outline}')
+    sampler = crops.CropSampler([read_source(tmp_path, 1)], np.random.default_rng(0))
+    shown = sampler.batch(crops.Framing(256, 288, 20, (110, 300), 1))
+    cut = [crop for crop in shown if len(crop.people) and crop.people[0, 1] == 0]
+    assert len(cut) >= 10
+    for crop in cut:
+        left, top, width, height = cv2.boundingRect((crop.image[..., 0] > 127).astype(np.uint8))
+        np.testing.assert_allclose(crop.people[0], (left, top, left + width, top + height), atol=7)
+
+
+def test_muon_evens_out_singular_values_and_keeps_their_directions(torch):
+    from pedtrack_ros.training.detector.optimiser import orthogonalise
+
+    evened = orthogonalise(torch.eye(3, 5) * torch.tensor([[10.0], [3], [-1]]))
+    np.testing.assert_allclose(evened, np.eye(3, 5) * [[1], [1], [-1]], atol=0.35)
 
 
 def test_a_second_box_on_a_person_is_wrong_and_one_in_a_crowd_is_not_judged():
@@ -202,7 +229,7 @@ def test_a_start_that_is_not_our_network_is_refused(torch, tmp_path, content):
 
 def test_the_command_trains_goes_on_and_writes_a_model_that_runs(torch, tmp_path, capsys):
     folder, out = write_folder(tmp_path / 'data'), tmp_path / 'new' / 'people.onnx'
-    assert run_command(f'{folder}:2', '--out', out, '--minutes', 0.005, '--threads', 1) == 0
+    assert run_command(f'{folder}:2', '--out', out, '--minutes', 0.005, '--fine-tune') == 0
     out.unlink()
     assert run_command(folder, '--out', out, '--minutes', 0, '--threads', 1) == 0
     assert 'at 100%' in capsys.readouterr().out
