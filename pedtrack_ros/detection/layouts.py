@@ -1,32 +1,53 @@
 """What each family of ONNX person detectors wants as input, and how its output is read."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Protocol
 
 import cv2
 import numpy as np
 
+from pedtrack_ros.core.boxes import iou
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.model_files import BUNDLED
+from pedtrack_ros.detection.families import BYTES, IMAGENET, STRIDES, UNIT, Family, family_of
 
 FORMAT_KEY = 'pedtrack_detector_format'
 FORMAT_VERSION = 1
-STRIDES = (8, 16, 32)
 FLOAT_TYPES = {'tensor(float)': np.float32, 'tensor(float16)': np.float16}
 PERSON_NAMES = ('person', 'pedestrian', 'people', 'human', 'cyclist', 'rider')
-EXPECTED = 'detector.model takes a YOLOX or YOLOv8/11 detector, exported without NMS'
+EXPECTED = 'detector.model takes a YOLOX, YOLOv5 to YOLO26, or DETR-like detector'
+MASK_INPUT, SIZE_INPUT = 'pixel_mask', 'orig_target_sizes'
+IMAGENET_MEAN = np.array([0.485, 0.456, 0.406]).reshape(3, 1, 1)
+IMAGENET_SPREAD = np.array([0.229, 0.224, 0.225]).reshape(3, 1, 1)
+# models/probe.jpg is the middle square of frame 10 of the simulator's `approach`, seed 1.
+PROBE_SIDE = 320
+PROBE_PERSON = (0.427, 0.345, 0.616, 1.002)  # left, top, right, bottom, as shares of its side
+CLEAR_MERIT, MIN_MERIT = 0.6, 0.25
+
+log = logging.getLogger(__name__)
 
 
 class Layout(Protocol):
     """A family of models."""
 
-    name: str
-    size: tuple[int | None, int | None]  # width and height, where the file fixes them
-    max_stretch: float  # the change of aspect that the model was trained to bear
+    @property
+    def name(self) -> str:
+        """The family's."""
 
-    def tensor(self, image: np.ndarray) -> np.ndarray:
-        """Turn a BGR image of the input's size into the input."""
+    @property
+    def size(self) -> tuple[int | None, int | None]:
+        """Width and height, where the file fixes them."""
+
+    @property
+    def max_stretch(self) -> float:
+        """The change of aspect that the model was trained to bear."""
+
+    def feed(self, image: np.ndarray) -> dict[str, np.ndarray]:
+        """Turn a BGR image of the input's size into the inputs, by name."""
 
     def decode(
         self, outputs: Sequence[np.ndarray], size: tuple[int, int], min_score: float
@@ -41,8 +62,8 @@ class Bundled:
     size: tuple[int | None, int | None] = (None, None)
     max_stretch = 1.1
 
-    def tensor(self, image: np.ndarray) -> np.ndarray:
-        return image[None]
+    def feed(self, image: np.ndarray) -> dict[str, np.ndarray]:
+        return {'image': image[None]}
 
     def decode(
         self, outputs: Sequence[np.ndarray], size: tuple[int, int], min_score: float
@@ -57,91 +78,133 @@ class Bundled:
         return np.concatenate(rows)
 
 
-@dataclass
-class Yolox:
-    """BGR from 0 to 255 in; (1, cells, 5 + classes) out, with or without decoded boxes."""
+@dataclass(frozen=True)
+class Foreign:
+    """Someone else's model: its family, how its pixels are scaled, and which classes are people."""
 
-    size: tuple[int | None, int | None]
-    dtype: type
+    inputs: Sequence[Any]  # onnxruntime's descriptions, the image first
+    family: Family
+    scaling: str
     classes: list[int]
-    name = 'YOLOX'
-    max_stretch = 1.0
 
-    def tensor(self, image: np.ndarray) -> np.ndarray:
-        return cv2.dnn.blobFromImage(image).astype(self.dtype, copy=False)
+    @property
+    def name(self) -> str:
+        return self.family.name
+
+    @property
+    def size(self) -> tuple[int | None, int | None]:
+        return _fixed_size(self.inputs[0])
+
+    @property
+    def max_stretch(self) -> float:
+        return self.family.max_stretch
+
+    def feed(self, image: np.ndarray) -> dict[str, np.ndarray]:
+        return _feed(self.inputs, image, self.scaling)
 
     def decode(
         self, outputs: Sequence[np.ndarray], size: tuple[int, int], min_score: float
     ) -> np.ndarray:
-        cells = outputs[0][0]
-        scores = cells[:, 4] * cells[:, 5:][:, self.classes].max(1)
-        kept = scores >= min_score
-        boxes = cells[kept, :4].astype(float)
-        # Decoded centres span the image, where raw ones stay near their cells.
-        if np.median(cells[:, 0]) < size[0] / 4:
-            grid = _grid(size)[kept]
-            boxes = np.hstack([boxes[:, :2] + grid[:, :2], np.exp(boxes[:, 2:])]) * grid[:, 2:]
-        return np.column_stack([boxes, scores[kept]])
-
-
-@dataclass
-class Yolov8:
-    """RGB from 0 to 1 in; (1, 4 + classes, cells) out. YOLO11 is the same."""
-
-    size: tuple[int | None, int | None]
-    dtype: type
-    classes: list[int]
-    name = 'YOLOv8/11'
-    max_stretch = 1.0
-
-    def tensor(self, image: np.ndarray) -> np.ndarray:
-        return cv2.dnn.blobFromImage(image, 1 / 255, swapRB=True).astype(self.dtype, copy=False)
-
-    def decode(
-        self, outputs: Sequence[np.ndarray], size: tuple[int, int], min_score: float
-    ) -> np.ndarray:
-        cells = outputs[0][0]
-        scores = cells[4:][self.classes].max(0)
-        kept = scores >= min_score
-        return np.column_stack([cells[:4, kept].T, scores[kept]]).astype(float)
+        rows = self.family.decode(outputs, size, self.classes)
+        return rows[rows[:, 4] >= min_score].astype(float)
 
 
 def recognise(session: Any) -> Layout:
-    """Tell the family of an onnxruntime session's model, from what a blank image gives."""
+    """Tell the family of an onnxruntime session's model and its scaling, on a rendered person."""
     metadata = session.get_modelmeta().custom_metadata_map
     if FORMAT_KEY in metadata:
         if metadata[FORMAT_KEY] != str(FORMAT_VERSION):
             raise InputError(f'format version {metadata[FORMAT_KEY]} needs a newer pedtrack_ros')
         return Bundled()
-    inputs = session.get_inputs()
-    if len(inputs) != 1 or len(inputs[0].shape) != 4 or inputs[0].type not in FLOAT_TYPES:
+    inputs = _inputs(session)
+    width, height = _fixed_size(inputs[0])
+    size = width or PROBE_SIDE, height or PROBE_SIDE
+    image, person = _probe(size)
+    run = cache(lambda scaling: session.run(None, _feed(inputs, image, scaling)))
+    family = family_of(run(UNIT), size)
+    if family is None:
+        shapes = ' and '.join(str(np.shape(output)) for output in run(UNIT))
+        raise InputError(f'its output of shape {shapes} is of no known layout; {EXPECTED}')
+    classes = _person_classes(metadata) or [family.person]
+    merits = {}
+    for scaling in family.scalings:
+        merits[scaling] = _merit(family.decode(run(scaling), size, classes), person)
+        if merits[scaling] >= CLEAR_MERIT:
+            break
+    scaling = max(merits, key=merits.__getitem__)
+    if merits[scaling] < MIN_MERIT:
+        scaling = family.scalings[0]
+        # If the picture makes no difference to the model, neither does the choice.
+        if family.ambiguous and not np.array_equal(run(BYTES)[0], run(UNIT)[0]):
+            raise InputError(
+                f'it looks like {family.name}, which scale pixels differently, but finds no '
+                'rendered person either way; check its classes, or export its boxes undecoded'
+            )
+        log.warning(
+            'detector.model (%s) does not find a rendered person, so its pixel scaling is assumed '
+            'to be %s. Check its boxes on a recording',
+            family.name,
+            scaling,
+        )
+    return Foreign(inputs, family, scaling, classes)
+
+
+def _inputs(session: Any) -> list[Any]:
+    inputs = sorted(session.get_inputs(), key=lambda given: -len(given.shape))
+    image, *others = inputs
+    known = all(other.name in (MASK_INPUT, SIZE_INPUT) for other in others)
+    if not known or len(image.shape) != 4 or image.type not in FLOAT_TYPES:
         raise InputError(f'its input is not one image of floats; {EXPECTED}')
-    batch, channels, height, width = (n if isinstance(n, int) else None for n in inputs[0].shape)
+    batch, channels = (n if isinstance(n, int) else None for n in image.shape[:2])
     if batch not in (1, None) or channels not in (3, None):
-        raise InputError(f'its input is {inputs[0].shape}, not [1, 3, height, width]; {EXPECTED}')
-    dtype, probe = FLOAT_TYPES[inputs[0].type], (width or 320, height or 224)
-    output = session.run(None, {inputs[0].name: np.zeros((1, 3, *probe[::-1]), dtype)})[0]
-    shape, cells, classes = np.shape(output), len(_grid(probe)), _person_classes(metadata)
-    if len(shape) == 3 and shape[1] == cells and shape[2] > 5 + max(classes):
-        return Yolox((width, height), dtype, classes)
-    if len(shape) == 3 and shape[2] == cells and shape[1] > 4 + max(classes):
-        return Yolov8((width, height), dtype, classes)
-    raise InputError(f'its output of shape {shape} is of no known layout; {EXPECTED}')
+        raise InputError(f'its input is {image.shape}, not [1, 3, height, width]; {EXPECTED}')
+    return inputs
+
+
+def _fixed_size(given: Any) -> tuple[int | None, int | None]:
+    height, width = (n if isinstance(n, int) else None for n in given.shape[-2:])
+    return width, height
+
+
+def _feed(inputs: Sequence[Any], image: np.ndarray, scaling: str) -> dict[str, np.ndarray]:
+    pixels = cv2.dnn.blobFromImage(
+        image, 1 if scaling == BYTES else 1 / 255, swapRB=scaling != BYTES
+    )
+    if scaling == IMAGENET:
+        pixels = (pixels - IMAGENET_MEAN) / IMAGENET_SPREAD
+    feed = {inputs[0].name: pixels.astype(FLOAT_TYPES[inputs[0].type], copy=False)}
+    for other in inputs[1:]:
+        values = np.array([image.shape[1::-1]])
+        if other.name == MASK_INPUT:
+            width, height = _fixed_size(other)
+            values = np.ones((1, height or image.shape[0], width or image.shape[1]))
+        feed[other.name] = values.astype(
+            FLOAT_TYPES.get(other.type, other.type[len('tensor(') : -1])
+        )
+    return feed
+
+
+def _probe(size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rendered person at the top left of an image of this size, and their box."""
+    picture, side = cv2.imdecode(np.fromfile(BUNDLED / 'probe.jpg', np.uint8), 1), min(size)
+    assert picture is not None
+    image = np.full((size[1], size[0], 3), 114, np.uint8)
+    image[:side, :side] = cv2.resize(picture, (side, side))
+    return image, np.array([PROBE_PERSON]) * side
+
+
+def _merit(rows: np.ndarray, person: np.ndarray) -> float:
+    """Give the best score on the person, less the best one elsewhere."""
+    rows = rows[np.isfinite(rows).all(1) & (rows[:, 4] > 0.01)].astype(float)
+    half = rows[:, 2:4] / 2
+    overlap = iou(np.hstack([rows[:, :2] - half, rows[:, :2] + half]), person)[:, 0]
+    return float(rows[overlap > 0.5, 4].max(initial=0) - rows[overlap < 0.1, 4].max(initial=0))
 
 
 def _person_classes(metadata: Mapping[str, str]) -> list[int]:
-    """Find people among the class names that Ultralytics stores. Without names, take class 0."""
+    """Find people among the class names that Ultralytics stores."""
     names = re.findall(r"""(\d+)['"]?: ['"]([^'"]*)""", metadata.get('names', ''))
     classes = [int(index) for index, name in names if name.lower().rstrip('s') in PERSON_NAMES]
     if len(names) > 1 and not classes:
         raise InputError(f'none of its classes is named {", ".join(PERSON_NAMES)}')
-    return classes or [0]
-
-
-def _grid(size: tuple[int, int]) -> np.ndarray:
-    """Return the column, row and stride (N, 3) of every cell, in the order of YOLO's outputs."""
-    levels = []
-    for stride in STRIDES:
-        rows, columns = np.indices((size[1] // stride, size[0] // stride)).reshape(2, -1)
-        levels.append(np.column_stack([columns, rows, np.full(len(rows), stride)]))
-    return np.concatenate(levels)
+    return classes

@@ -11,7 +11,8 @@ import numpy as np
 from pedtrack_ros.config import DetectorConfig
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.model_files import BUNDLED
-from pedtrack_ros.detection.layouts import STRIDES, recognise
+from pedtrack_ros.detection.families import STRIDES
+from pedtrack_ros.detection.layouts import recognise
 from pedtrack_ros.detection.suppression import suppress
 
 PADDING = (114, 114, 114)
@@ -37,9 +38,9 @@ class NetworkDetector:
             raise InputError(f'{path}: {error}') from None
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise InputError(
-                f'{path}: fails on a blank image; export it at a fixed size ({_one_line(error)})'
+                f'{path}: fails on a test image; check its classes, or export it at a fixed size '
+                f'({_one_line(error)})'
             ) from None
-        self._input = self._session.get_inputs()[0].name
 
     def input_size(self, width: int, height: int, scale: float | None = None) -> tuple[int, int]:
         """Return the width and height at which the network sees an image of this size."""
@@ -62,7 +63,7 @@ class NetworkDetector:
         extent = np.array(image.shape[1::-1])
         size = self.input_size(image.shape[1], image.shape[0], scale)
         fitted, scales = _fit(image, size, self.layout.max_stretch)
-        outputs = self._session.run(None, {self._input: self.layout.tensor(fitted)})
+        outputs = self._session.run(None, self.layout.feed(fitted))
         rows = self.layout.decode(outputs, size, self.config.min_score)
         rows = rows[np.isfinite(rows).all(1)]
         centre, half = rows[:, :2] / scales, rows[:, 2:4] / scales / 2

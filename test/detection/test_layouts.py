@@ -1,10 +1,11 @@
-"""Users' own models, as tiny graphs that report a box where they see pure red."""
+"""Users' own models, as tiny graphs that report a box where they see red."""
 
 import numpy as np
 import pytest
 
 from pedtrack_ros.config import DetectorConfig
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.detection.layouts import PROBE_PERSON
 from pedtrack_ros.detection.network import NetworkDetector
 
 onnx = pytest.importorskip('onnx', reason='needs the dev extra')
@@ -13,12 +14,21 @@ TensorProto, helper, numpy_helper = onnx.TensorProto, onnx.helper, onnx.numpy_he
 BOX = (40.0, 24.0, 16.0, 32.0)  # centre and size in the input: the stride-16 cell (2, 1)
 
 
-def load(tmp_path, nodes, constants, shape, kind=TensorProto.FLOAT, names=None):
+def load(
+    tmp_path,
+    nodes,
+    constants,
+    shape,
+    kind=TensorProto.FLOAT,
+    names=None,
+    more=(),
+    outputs=('output',),
+):
     graph = helper.make_graph(
         [helper.make_node('Cast', ['images'], ['x'], to=TensorProto.FLOAT), *nodes],
         'tiny',
-        [helper.make_tensor_value_info('images', kind, shape)],
-        [helper.make_tensor_value_info('output', TensorProto.FLOAT, None)],
+        [helper.make_tensor_value_info('images', kind, shape), *more],
+        [helper.make_empty_tensor_value_info(name) for name in outputs],
         [numpy_helper.from_array(np.asarray(value), name) for name, value in constants.items()],
     )
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid('', 13)], ir_version=8)
@@ -35,7 +45,7 @@ def yolo(tmp_path, family, size=(64, 128), person=0, **options):
     constants, nodes = {'flat': np.array([1, rows, -1])}, []
     for stride in (8, 16, 32):
         weight, bias = np.zeros((rows, 3, 1, 1), np.float32), np.zeros(rows, np.float32)
-        bias[:4] = (0.5, 0.5, 0, np.log(2)) if family == 'x' else BOX
+        bias[:4] = (0.5, 0.5, 0, np.log(2)) if yolox else BOX
         bias[4:] = 0.9
         bias[4 + yolox + person] = 0
         if stride == 16:
@@ -56,7 +66,7 @@ def red_spot():
     return image
 
 
-@pytest.mark.parametrize('family', ['x', 'x decoded', 'v8'])
+@pytest.mark.parametrize('family', ['x', 'v8'])
 @pytest.mark.parametrize('size', [(64, 128), (96, 128), ('height', 'width')])
 def test_the_layout_is_recognised_and_boxes_come_back_in_image_pixels(tmp_path, family, size):
     detector = yolo(tmp_path, family, size)
@@ -89,3 +99,92 @@ def test_a_model_without_people_is_refused(tmp_path):
 def test_a_foreign_model_is_refused_with_what_is_expected(tmp_path, shape, cause):
     with pytest.raises(InputError, match=f'own.onnx: .*{cause}.*YOLOX'):
         load(tmp_path, [helper.make_node('Relu', ['x'], ['output'])], {}, shape)
+
+
+SIDE, CELLS = 64, 84
+CORNERS = np.array(PROBE_PERSON) * SIDE
+CENTRED = np.append((CORNERS[:2] + CORNERS[2:]) / 2, CORNERS[2:] - CORNERS[:2])
+# The rendered person's jacket, and its red as each scaling gives it.
+JACKET = (39, 30)
+RED = {'bytes': (2, 200, 50), 'unit': (0, 0.78, 0.2), 'imagenet': (0, 1.2, 0.38)}
+
+
+def picky(tmp_path, scaling, outputs, more=()):
+    """Each output has a value for when the jacket's red is as `scaling` has it, and another."""
+    channel, red, slack = RED[scaling]
+    constants = {'at': [[0, channel, *JACKET]], 'red': np.float32(red), 'slack': np.float32(slack)}
+    nodes = [
+        helper.make_node('GatherND', ['x', 'at'], ['pixel']),
+        helper.make_node('Sub', ['pixel', 'red'], ['error']),
+        helper.make_node('Abs', ['error'], ['off']),
+        helper.make_node('Less', ['off', 'slack'], ['seen']),
+    ]
+    for name, (seen, unseen) in outputs.items():
+        constants |= {f'{name}1': np.float32(seen), f'{name}0': np.float32(unseen)}
+        nodes.append(helper.make_node('Where', ['seen', f'{name}1', f'{name}0'], [name]))
+    return load(tmp_path, nodes, constants, [1, 3, SIDE, SIDE], more=more, outputs=outputs)
+
+
+def table(count, idle, *rows):
+    return np.array([[*rows, *[idle] * (count - len(rows))]]), np.array([[idle] * count])
+
+
+def cells(count):
+    return {'output': table(count, [32, 32, 9, 9, 0, 0, 0], [*CENTRED, 0.9, 1, 0])}
+
+
+def queries(idle, row):
+    return {'logits': table(9, idle, row), 'boxes': table(9, CENTRED / SIDE)}
+
+
+def logits(columns, rest, **chosen):
+    row = np.full(columns, rest, float)
+    row[[int(key[1:]) for key in chosen]] = list(chosen.values())
+    return row
+
+
+CAR = [0, 40, 10, 50]
+EXPORTS = {
+    'decoded YOLOX': ('bytes', cells(CELLS)),
+    'YOLOv6, of the same shape': ('unit', cells(CELLS)),
+    'YOLOv5': ('unit', cells(3 * CELLS)),
+    'with NMS': ('unit', {'output': table(300, [0] * 6, [*CAR, 0.95, 2], [*CORNERS, 0.9, 0])}),
+    'YOLOv7 with NMS': (
+        'unit',
+        {'output': [rows[0] for rows in table(2, [0, *CAR, 2, 0.9], [0, *CORNERS, 0, 0.9])]},
+    ),
+    "Ultralytics' RT-DETR": (
+        'unit',
+        {'output': table(300, [0.5] * 4 + [0.01] * 2, [*CENTRED / SIDE, 0.9, 0.01])},
+    ),
+    'DETR': ('imagenet', queries(logits(92, -20, c91=5), logits(92, -20, c1=np.log(9), c91=0))),
+    'RF-DETR': ('imagenet', queries(logits(91, -8), logits(91, -8, c1=np.log(9)))),
+    'RT-DETR': ('unit', queries(logits(80, -8), logits(80, -8, c0=np.log(9)))),
+    'D-FINE': (
+        'unit',
+        {'labels': table(5, 2, 0), 'boxes': table(5, CAR, CORNERS), 'scores': table(5, 0.7, 0.9)},
+    ),
+}
+MORE_INPUTS = {'DETR': ('pixel_mask', [1, 16, 16]), 'D-FINE': ('orig_target_sizes', ['n', 2])}
+
+
+@pytest.mark.parametrize('export', EXPORTS)
+def test_each_family_is_fed_and_read_in_its_own_way(tmp_path, caplog, export):
+    more = [MORE_INPUTS[export]] if export in MORE_INPUTS else []
+    more = [helper.make_tensor_value_info(name, TensorProto.INT64, shape) for name, shape in more]
+    detector = picky(tmp_path, *EXPORTS[export], more)
+    red = np.full((2 * SIDE, 2 * SIDE, 3), (0, 0, 200), np.uint8)
+    np.testing.assert_allclose(detector.boxes(red), [[*2 * CORNERS, 0.9]], atol=0.3)
+    assert len(detector.boxes(np.ascontiguousarray(red[..., ::-1]))) == 0
+    assert not caplog.records
+
+
+def test_a_shape_that_two_families_share_is_refused_if_no_scaling_finds_the_person(tmp_path):
+    elsewhere = table(CELLS, [32, 32, 9, 9, 0, 0], [5, 45, 10, 10, 0.9, 1])
+    with pytest.raises(InputError, match='finds no rendered person'):
+        picky(tmp_path, 'unit', {'output': elsewhere})
+
+
+def test_a_plain_family_that_misses_the_person_is_used_with_a_warning(tmp_path, caplog):
+    assert len(yolo(tmp_path, 'v8').boxes(red_spot())) == 1
+    assert 'assumed to be 0 to 1' in caplog.text

@@ -13,7 +13,8 @@ import torch
 from onnx.helper import make_node
 
 from pedtrack_ros.config import DetectorConfig
-from pedtrack_ros.detection.layouts import FORMAT_KEY, FORMAT_VERSION, STRIDES
+from pedtrack_ros.detection.families import STRIDES
+from pedtrack_ros.detection.layouts import FORMAT_KEY, FORMAT_VERSION
 from pedtrack_ros.detection.network import NetworkDetector, import_onnxruntime
 from pedtrack_ros.training.detector.crops import FRAMINGS, CropSampler
 from pedtrack_ros.training.detector.model import PIXEL_SCALE, PIXEL_ZERO, PersonNet, normalise

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pedtrack_ros.detection.layouts import STRIDES
+from pedtrack_ros.detection.families import STRIDES
 
 WIDTHS = (32, 64, 128, 160)
 PYRAMID_WIDTH = 64
