@@ -12,7 +12,7 @@ from pedtrack_ros.cli import options
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings import Recording
-from pedtrack_ros.recordings.poses import configured_mounting
+from pedtrack_ros.sensors.poses import configured_mounting
 
 BLIND_SPREAD = 2.0  # grey levels of standard deviation: no more than a sensor's noise
 MAX_WARNINGS = 1_000

@@ -39,6 +39,12 @@ class CameraInfo:
     binning: tuple[int, int] = (1, 1)
     roi: tuple[int, int, int, int] = (0, 0, 0, 0)  # x, y, width, height; zeros: the whole image
 
+    @property
+    def image_size(self) -> tuple[int, int]:
+        """The width and height of its images, after ROI and binning."""
+        width, height = self.roi[2:] if all(self.roi[2:]) else (self.width, self.height)
+        return width // self.binning[0], height // self.binning[1]
+
     @classmethod
     def from_message(cls, msg: Any) -> 'CameraInfo':
         """Read a ROS 2 or ROS 1 message."""

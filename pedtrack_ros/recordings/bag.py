@@ -1,37 +1,31 @@
-"""A ROS bag as a recording: images paired by stamp, with their calibration and pose."""
+"""A ROS bag as a recording: its messages go to the assembler, as a live node's do."""
 
 import logging
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from pedtrack_ros.config import Config
-from pedtrack_ros.core.calibration import CameraInfo, check_depth_aligned
-from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.calibration import CameraInfo
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings.bag_files import BagFiles
 from pedtrack_ros.recordings.bag_topics import find_topics
 from pedtrack_ros.recordings.calibration_files import read_calibration
-from pedtrack_ros.recordings.poses import PoseSource, stamp_of
-from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, rate_of, size_of
-from pedtrack_ros.sensors.images import decode_depth, decode_image
+from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, rate_of
+from pedtrack_ros.sensors.assembler import Assembler, SetupError
+from pedtrack_ros.sensors.pairing import Bundle, Source, Synchronizer
+from pedtrack_ros.sensors.poses import stamp_of
 
 log = logging.getLogger(__name__)
 
 WAIT_NS = 1_000_000_000  # how much later than an image its partner and odometry may be recorded
 MAX_WAITING = 32  # images of one topic; bounds the memory
+MAX_EARLY = 128  # right or depth images that wait for their left one
 MAX_OTHERS = 10_000  # small messages of one topic, while no image comes
 RATE_SAMPLE = 30  # stamps
-
-
-class _Message(NamedTuple):
-    received_ns: int
-    stamp_ns: int
-    msg: Any
 
 
 class BagRecording(Recording):
@@ -51,9 +45,8 @@ class BagRecording(Recording):
             raise InputError(f'{path}: {error}') from None
         # Calibration that came late, or only once, holds from the start.
         self._first_infos = {
-            topic: CameraInfo.from_message(msg)
-            for topic in (topics.left_info, topics.right_info, topics.depth_info)
-            if topic
+            side: CameraInfo.from_message(msg)
+            for side, topic in topics.infos.items()
             for _, msg in bag.first(topic)
         }
         self._check_calibrated()
@@ -82,188 +75,127 @@ class BagRecording(Recording):
         if self.calibration:
             stereo_known = self.calibration.right is not None
         else:
-            stereo_known = topics.left_info in infos and topics.right_info in infos
+            stereo_known = 'left' in infos and 'right' in infos
         if topics.right and not stereo_known:
             raise InputError(
                 f'{self.path}: {topics.left} and {topics.right} each need a camera_info; give '
                 '--calib (KITTI text, or left.yaml beside right.yaml), or --set input.mode=mono'
             )
-        info = infos.get(topics.left_info)
+        info = infos.get('left')
         if info and info.k[0] == 0 and not (self.calibration or topics.right or topics.depth):
             log.warning(
                 '%s is not calibrated (K[0] = 0), so metres are approximate; '
                 'calibrate the camera and give --calib',
                 topics.left_info,
             )
-            del infos[topics.left_info]
 
     def __len__(self) -> int:
         return self._bag.lengths[self.topics.left]
 
     def _frames(self) -> Iterator[Frame]:
+        topics, self._started = self.topics, False
+        sync = Synchronizer(WAIT_NS / 1e9, MAX_WAITING)
+        side = 'right' if topics.right else 'depth'
+        tolerance_ns = round(self.config.input.sync_tolerance * 1e9)
+        source = Source(topics.right or topics.depth, tolerance_ns, early=deque(maxlen=MAX_EARLY))
+        sync.sources[side] = source
+        assembler = self._assembler(sync)
+        first_ns = None
+        for bundle in self._bundles(assembler, sync):
+            first_ns = bundle.stamp_ns if first_ns is None else first_ns
+            if source.topic and not bundle.parts.get(side):
+                self._skip_unpaired(source, bundle)
+            try:
+                frame, _ = assembler.frame(bundle)
+            except InputError as error:
+                self._skip_image('left', error)
+                continue
+            self._started = True
+            if self._given_fps:
+                frame = replace(frame, stamp_ns=first_ns + round(frame.index * 1e9 / self.fps))
+            yield frame
+        self.counts += Counter(
+            unused_right_or_depth_images=source.unused, cut_files=len(self._bag.damaged)
+        )
+
+    def _assembler(self, sync: Synchronizer) -> Assembler:
         topics = self.topics
-        poses, infos = PoseSource(self.config), dict(self._first_infos)
-        for stored in self._bag.messages(topics.tf_static):
-            try:
-                poses.add_tf(self._bag.parse(stored), static=True)
-            except InputError as error:
-                self._skip('bad_messages', f'{stored.topic}: {error}')
-        first_ns, started = None, False
-        for index, left, waiting in self._left_images():
-            first_ns = left.stamp_ns if first_ns is None else first_ns
-            self._feed_poses(poses, waiting, left)
-            partner = self._partner(waiting, left)
-            image = self._decoded(decode_image, topics.left, left.msg)
-            if image is None:
-                continue
-            for topic in infos:
-                infos[topic] = _info_at(waiting[topic], left, size_of(image)) or infos[topic]
-            try:
-                camera = self._camera_for(infos, size_of(image))
-                depth = self._depth(partner, left.msg, camera, infos) if topics.depth else None
-            except InputError as error:
-                if not started:
-                    raise InputError(f'{self.path}: {topics.left}: {error}') from None
-                self._skip('bad_images', f'{topics.left}: {error}')
-                continue
-            started = True
-            right = self._right(partner, image) if topics.right else None
-            fixed, base = poses.lookup(left.msg.header.frame_id, left.stamp_ns)
-            stamp_ns = (
-                first_ns + round(index * 1e9 / self.fps) if self._given_fps else left.stamp_ns
-            )
-            yield Frame(index, stamp_ns, camera, image, right, depth, fixed, base)
-        if self._bag.damaged:
-            self.counts['cut_files'] = len(self._bag.damaged)
-
-    def _left_images(self) -> Iterator[tuple[int, _Message, dict[str, deque[_Message]]]]:
-        """Yield each left image once all that belongs to it has been read, with what waits."""
-        topics = self.topics
-        wanted = {
-            topics.left,
-            topics.right,
-            topics.depth,
-            topics.odom,
-            *topics.tf,
-            *self._first_infos,
-        }
-        waiting: dict[str, deque[_Message]] = defaultdict(lambda: deque(maxlen=MAX_OTHERS))
-        partners = waiting[topics.right or topics.depth]
-        lefts: deque[tuple[int, _Message]] = deque()
-        index = -1
-        for stored in self._bag.messages(wanted):
-            index += stored.topic == topics.left
-            try:
-                msg = self._bag.parse(stored)
-            except InputError as error:
-                self._skip('bad_messages', f'{stored.topic}: {error}')
-                continue
-            stamped = msg if stored.topic not in topics.tf else next(iter(msg.transforms), None)
-            stamp_ns = (
-                stored.received_ns if self._unstamped or stamped is None else stamp_of(stamped)
-            )
-            message = _Message(stored.received_ns, stamp_ns, msg)
-            if stored.topic == topics.left:
-                lefts.append((index, message))
-            else:
-                waiting[stored.topic].append(message)
-            if len(partners) > 4 * MAX_WAITING:
-                partners.popleft()
-            while lefts and (
-                len(lefts) > MAX_WAITING or lefts[0][1].received_ns < stored.received_ns - WAIT_NS
-            ):
-                yield *lefts.popleft(), waiting
-        while lefts:
-            yield *lefts.popleft(), waiting
-
-    def _feed_poses(
-        self, poses: PoseSource, waiting: dict[str, deque[_Message]], left: _Message
-    ) -> None:
-        """Pass on the poses around an image, but none from after a leap of the stamps."""
-        for topic in filter(None, (self.topics.odom, *self.topics.tf)):
-            queue = waiting[topic]
-            while queue and (
-                queue[0].received_ns <= left.received_ns
-                or abs(queue[0].stamp_ns - left.stamp_ns) < WAIT_NS // 2
-            ):
-                try:
-                    if topic == self.topics.odom:
-                        poses.add_odometry(queue.popleft().msg)
-                    else:
-                        poses.add_tf(queue.popleft().msg, static=False)
-                except InputError as error:
-                    self._skip('bad_messages', f'{topic}: {error}')
-
-    def _partner(self, waiting: dict[str, deque[_Message]], left: _Message) -> Any:
-        """Take the right or depth image that belongs to a left one from its queue."""
-        topic = self.topics.right or self.topics.depth
-        if not topic:
-            return None
-        queue = waiting[topic]
-        offsets_ms = [(other.stamp_ns - left.stamp_ns) / 1e6 for other in queue]
-        nearest = min(offsets_ms, key=abs, default=np.inf)
-        tolerance_ms = self.config.input.sync_tolerance * 1e3
-        if abs(nearest) > tolerance_ms:
-            seen = f'the nearest is {nearest:+.1f} ms away' if queue else 'none is near'
-            self._skip(
-                'unpaired_images',
-                f'{topic} has no image within input.sync_tolerance ({tolerance_ms:g} ms) '
-                f'of one on {self.topics.left}: {seen}',
-            )
-            return None
-        for _ in range(offsets_ms.index(nearest)):
-            queue.popleft()
-            self.counts['unused_right_or_depth_images'] += 1
-        return queue.popleft().msg
-
-    def _decoded(
-        self, decode: Callable[[Any], np.ndarray], topic: str, msg: Any
-    ) -> np.ndarray | None:
-        try:
-            return None if msg is None else decode(msg)
-        except InputError as error:
-            kind = 'bad_images' if topic == self.topics.left else 'bad_right_or_depth_images'
-            self._skip(kind, f'{topic}: {error}')
-            return None
-
-    def _right(self, msg: Any, left: np.ndarray) -> np.ndarray | None:
-        def decode(msg: Any) -> np.ndarray:
-            right = decode_image(msg, grey=True)
-            if right.shape != left.shape[:2]:
-                raise InputError(f'its size is {size_of(right)}, the left {size_of(left)}')
-            return right
-
-        return self._decoded(decode, self.topics.right, msg)
-
-    def _depth(
-        self, msg: Any, colour: Any, camera: Camera, infos: dict[str, CameraInfo]
-    ) -> np.ndarray | None:
-        depth = self._decoded(decode_depth, self.topics.depth, msg)
-        if depth is not None:
-            frame_ids = colour.header.frame_id, msg.header.frame_id
-            check_depth_aligned(
-                camera, size_of(depth), frame_ids, infos.get(self.topics.depth_info)
-            )
-        return depth
-
-    def _camera_for(self, infos: dict[str, CameraInfo], size: tuple[int, int]) -> Camera:
+        config = replace(self.config, input=replace(self.config.input, mode=topics.mode))
+        assembler = Assembler(config, topics.images, sync, self._skip_image)
+        for side, info in self._first_infos.items():
+            assembler.calibrations.add(side, info)
         if self.calibration:
-            return self._camera_by_file(size, bool(self.topics.right), self.topics.left)
-        left, right = infos.get(self.topics.left_info), infos.get(self.topics.right_info)
-        return self._camera(left, right if self.topics.right else None, size, self.topics.left)
+            assembler.camera_for = self._camera_by_file
+        for stored in self._bag.messages(topics.tf_static):
+            with self._skipping(stored.topic):
+                assembler.poses.add_links(self._bag.parse(stored).transforms, static=True)
+        return assembler
 
+    def _bundles(self, assembler: Assembler, sync: Synchronizer) -> Iterator[Bundle]:
+        """Yield each left image once all that belongs to it has been read."""
+        topics = self.topics
+        sides = {topic: side for side, topic in topics.images.items()}
+        others = *topics.infos.values(), topics.odom, *topics.tf
+        held: dict[str, deque] = {topic: deque(maxlen=MAX_OTHERS) for topic in others}
+        for stored in self._bag.messages({*sides, *held}):
+            now_s, msg = stored.received_ns / 1e9, None
+            with self._skipping(stored.topic):
+                msg = self._bag.parse(stored)
+            if msg is None:
+                sync.received += stored.topic == topics.left  # it keeps its frame number
+                continue
+            stamped = next(iter(msg.transforms), None) if stored.topic in topics.tf else msg
+            stamp_ns = stamp_of(stamped) if stamped and not self._unstamped else stored.received_ns
+            if stored.topic in sides:
+                assembler.add(sides[stored.topic], stamp_ns, msg, now_s)
+            else:
+                held[stored.topic].append((now_s, stamp_ns, msg))
+            while (bundle := sync.waiting()) and (
+                sync.received - bundle.index > MAX_WAITING or bundle.arrival_s < now_s - sync.wait_s
+            ):
+                self._release(held, assembler, bundle)
+                yield sync.remove(bundle)
+        while bundle := sync.waiting():
+            self._release(held, assembler, bundle)
+            yield sync.remove(bundle)
 
-def _info_at(queue: deque[_Message], left: _Message, size: tuple[int, int]) -> CameraInfo | None:
-    """Take the calibration for an image from a queue, if a new one has come."""
-    msg = None
-    while queue and (
-        queue[0].received_ns <= left.received_ns or queue[0].stamp_ns == left.stamp_ns
-    ):
-        resized = (queue[0].msg.width, queue[0].msg.height) != size
-        if resized and 0 < queue[0].stamp_ns - left.stamp_ns < WAIT_NS:
-            break  # it has overtaken the last images of the old resolution
-        msg = queue.popleft().msg
-    return None if msg is None else CameraInfo.from_message(msg)
+    def _release(self, held: dict[str, deque], assembler: Assembler, left: Bundle) -> None:
+        """Pass on an image's calibration and the poses around it, but none from after a leap."""
+        for topic, queue in held.items():
+            sides = [side for side, info in self.topics.infos.items() if info == topic]
+            reach_ns = 1 if sides else WAIT_NS // 2
+            while queue and (
+                queue[0][0] <= left.arrival_s or abs(queue[0][1] - left.stamp_ns) < reach_ns
+            ):
+                msg = queue.popleft()[2]
+                with self._skipping(topic):
+                    for side in sides:
+                        assembler.calibrations.add(side, CameraInfo.from_message(msg))
+                    if topic == self.topics.odom:
+                        assembler.poses.add_odometry(msg)
+                    elif not sides:
+                        assembler.poses.add_links(msg.transforms, static=False)
+
+    @contextmanager
+    def _skipping(self, topic: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._skip('bad_messages', f'{topic}: {error}')
+
+    def _skip_image(self, side: str, error: InputError) -> None:
+        if isinstance(error, SetupError) and not self._started:
+            raise error
+        self._skip('bad_images' if side == 'left' else 'bad_right_or_depth_images', error)
+
+    def _skip_unpaired(self, source: Source, left: Bundle) -> None:
+        offsets_ms = [(stamp_ns - left.stamp_ns) / 1e6 for stamp_ns, _ in source.early]
+        seen = f': the nearest is {min(offsets_ms, key=abs):+.1f} ms away' if offsets_ms else ''
+        self._skip(
+            'unpaired_images',
+            f'{source.topic} has no image within input.sync_tolerance '
+            f'({source.tolerance_ns / 1e6:g} ms) of one on {self.topics.left}{seen}',
+        )
 
 
 def _check_one_recording(path: Path, files: list[Path]) -> None:

@@ -45,6 +45,22 @@ class Topics:
     tf: tuple[str, ...]
     tf_static: tuple[str, ...]
 
+    @property
+    def mode(self) -> str:
+        """The source of range."""
+        return 'stereo' if self.right else 'depth' if self.depth else 'mono'
+
+    @property
+    def images(self) -> dict[str, str]:
+        """The image topics, by side."""
+        return {side: topic for side in ('right', 'depth', 'left') if (topic := vars(self)[side])}
+
+    @property
+    def infos(self) -> dict[str, str]:
+        """The camera_info topics, by side."""
+        sides = 'left', 'right', 'depth'
+        return {side: topic for side in sides if (topic := vars(self)[f'{side}_info'])}
+
 
 def find_topics(bag: BagFiles, wanted: InputConfig, frames: tuple[str, str]) -> Topics:
     """Choose the topics, or list the candidates. `frames` are the fixed and the base frame."""

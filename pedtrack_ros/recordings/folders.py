@@ -14,9 +14,9 @@ from pedtrack_ros.recordings.calibration_files import Calibration, read_calibrat
 from pedtrack_ros.recordings.clock import Clock
 from pedtrack_ros.recordings.images import read_image
 from pedtrack_ros.recordings.layout import Layout, seqinfo_number
-from pedtrack_ros.recordings.poses import configured_mounting
 from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, size_of
 from pedtrack_ros.recordings.rows import MAX_FRAME
+from pedtrack_ros.sensors.poses import configured_mounting
 
 log = logging.getLogger(__name__)
 

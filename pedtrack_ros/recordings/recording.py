@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from pedtrack_ros.config import Config
-from pedtrack_ros.core.calibration import CameraInfo, camera_from_info, check_image_size
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.core.tables import DETECTION
 from pedtrack_ros.recordings import kitti
 from pedtrack_ros.recordings.calibration_files import Calibration
+from pedtrack_ros.sensors.calibration import Calibrations
+from pedtrack_ros.sensors.images import size_of as size_of
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class Recording(ABC):
         self.counts: Counter[str] = Counter()  # what the latest pass skipped, by cause
         self.facts: dict[str, str] = {}  # what the recording holds and what is used, for people
         self._warnings: dict[str, str] = {}
-        self._cameras: dict[tuple, Camera] = {}
+        self._calibrations = Calibrations(config)
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -75,44 +76,23 @@ class Recording(ABC):
             log.warning('%s (counted under %s from now on)', cause, kind)
 
     def _camera_by_file(self, size: tuple[int, int], stereo: bool, name: str) -> Camera:
-        """Return the camera as `_camera` does, by the calibration file if there is one."""
+        """Return the camera for images of a size from the topic or folder of that name."""
         if self.calibration is None:
-            return self._camera(None, None, size, name)
+            return self._calibrations.camera(size, False, name)
         try:
             if not self.calibration.left.width:  # a later size is then a resizing
                 self.calibration = kitti.with_size(self.calibration, size)
-            right = self.calibration.right if stereo else None
-            return self._camera(self.calibration.left, right, size, name)
+            self._calibrations.add('left', self.calibration.left)
+            self._calibrations.add('right', self.calibration.right)
+            return self._calibrations.camera(size, stereo, name)
         except InputError as error:
             raise InputError(f'{self.calibration.path}: {error}') from None
-
-    def _camera(
-        self, left: CameraInfo | None, right: CameraInfo | None, size: tuple[int, int], name: str
-    ) -> Camera:
-        """Return the camera for images of a size from the topic or folder of that name."""
-        key = left, right, size
-        if key not in self._cameras:
-            check_image_size(*size)
-            rectify = self.config.input.rectify
-            named_rectified = 'rect' in name.lower().replace('unrect', '').replace('direct', '')
-            raw = rectify == 'always' or (rectify == 'auto' and not named_rectified)
-            self._cameras = {
-                key: camera_from_info(left, right, size, raw)
-                if left
-                else Camera.assumed(*size, self.config.camera.hfov)
-            }
-        return self._cameras[key]
 
 
 def check_rate(fps: float | None, name: str) -> None:
     """Refuse a frame rate, given under that name, that is beyond the limits."""
     if fps is not None and not FPS_LIMITS[0] <= fps <= FPS_LIMITS[1]:
         raise InputError(f'{name} must be from {FPS_LIMITS[0]} to {FPS_LIMITS[1]:g}, not {fps:g}')
-
-
-def size_of(image: np.ndarray) -> tuple[int, int]:
-    """Return an image's width and height."""
-    return image.shape[1], image.shape[0]
 
 
 def rate_of(stamps_ns: list[int]) -> float | None:

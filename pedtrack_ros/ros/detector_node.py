@@ -15,10 +15,10 @@ from pedtrack_ros.ros.executable import run_node
 from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.messages.wire import Header
 from pedtrack_ros.ros.node import StageNode
-from pedtrack_ros.ros.sensors import Needs, open_sensors
-from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.sensors import Needs, Sensors
 from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.ros.upstream import Upstream
+from pedtrack_ros.sensors.pairing import Bundle
 from pedtrack_ros.stereo import Rectifier
 
 try:
@@ -44,7 +44,7 @@ class DetectorNode(StageNode):
         ros = self.config.ros
         self._tried: Bundle | None = None
         self._decoded: tuple[Frame, Header] | None = None  # of the bundle that was tried
-        self._sensors = open_sensors(self, Needs())
+        self._sensors = Sensors(self, Needs())
         self._upstream = Upstream(self, self._sensors, self._detector.needs_edges, False)
         if ros.detections != 'detector':
             kind = PointCloud2 if ros.detections == 'table' else vision.Detection2DArray

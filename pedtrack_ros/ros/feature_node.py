@@ -10,9 +10,9 @@ from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.executable import run_node
 from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.node import StageNode
-from pedtrack_ros.ros.sensors import Needs, open_sensors
-from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.sensors import Needs, Sensors
 from pedtrack_ros.ros.transport.inbox import qos
+from pedtrack_ros.sensors.pairing import Bundle
 from pedtrack_ros.stereo import Rectifier
 
 
@@ -27,7 +27,7 @@ class FeatureNode(StageNode):
         return [self._features]
 
     def connect(self) -> None:
-        self._sensors = open_sensors(self, Needs(calibration=False))
+        self._sensors = Sensors(self, Needs(calibration=False))
         # A short history: DDS fills it with these large maps when a subscriber dies.
         self._edges = self.advertise(Image, topics.EDGES, qos(self.config.ros.queue))
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +10,10 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from pedtrack_ros.sensors.watch import FAULTS, CameraWatch
+
 SHOWN_S = 2.5  # a problem stays in diagnostics this long after it was last seen
 LOG_EVERY_S = 10.0
-BLIND_CONTRAST = 2.0  # grey levels between neighbouring samples; a capped lens has about 1
-FROZEN_FRAMES = 5  # sensor noise makes even two equal pictures most unlikely
-SAMPLES_ACROSS = 64
 
 
 class Health:
@@ -32,7 +31,7 @@ class Health:
         self._logged_s: dict[str, float] = {}
         self._frames: deque[tuple[float, float]] = deque(maxlen=100)  # when done, latency
         self._cpu_s = [0.0, 0.0]  # before the first frame, after the last
-        self._pictures: dict[str, tuple[np.ndarray, int]] = {}
+        self._watches: dict[str, CameraWatch] = defaultdict(CameraWatch)
 
     def report(self, key: str, text: str, error: bool = False) -> None:
         """Note a problem. One that persists is logged only now and then."""
@@ -58,17 +57,11 @@ class Health:
         self._frames.append((now_s, now_s - arrival_s))
         self._cpu_s[1] = time.process_time()
 
-    def watch(self, topic: str, image: np.ndarray) -> None:
-        """Report a camera that shows nothing, or the same picture again and again."""
-        stride = max(image.shape[1] // SAMPLES_ACROSS, 1)
-        sample = image[::stride, ::stride].astype(np.int16)
-        before, repeats = self._pictures.get(topic, (sample[:0], 0))
-        repeats = repeats + 1 if np.array_equal(sample, before) else 0
-        self._pictures[topic] = sample, repeats
-        if sample.shape[1] > 1 and np.abs(np.diff(sample, axis=1)).mean() < BLIND_CONTRAST:
-            self.report(f'blind {topic}', f'blind: {topic} shows no texture', error=True)
-        elif repeats >= FROZEN_FRAMES:
-            self.report(f'frozen {topic}', f'frozen: {topic} repeats one picture', error=True)
+    def watch(self, topic: str, image: np.ndarray) -> str:
+        """Report a camera that is blind or frozen, and return which."""
+        if fault := self._watches[topic].fault(image):
+            self.report(f'{fault} {topic}', f'{fault}: {topic} {FAULTS[fault]}', error=True)
+        return fault
 
     def publish(self, state: str, values: Mapping[str, Any]) -> None:
         """Send one status."""

@@ -6,6 +6,7 @@ import time
 import traceback
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cv2
@@ -19,8 +20,8 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.ros.health import Health
 from pedtrack_ros.ros.messages.wire import stamp_of
 from pedtrack_ros.ros.parameters import Parameters
-from pedtrack_ros.ros.sync import Bundle, Source, Synchronizer
 from pedtrack_ros.ros.transport.inbox import Inbox, qos
+from pedtrack_ros.sensors.pairing import Bundle, Source, Synchronizer
 
 TICK_S = 0.05  # how closely the end of a wait is kept
 REPORT_S = 0.5
@@ -28,6 +29,7 @@ QUIET_S = 3.0  # no image for this long is an error
 SPARE_DEPTH = 8  # messages that a topic holds beyond ros.queue
 LOSS_CURE = 'give its publisher config/fastdds.xml or, if it is reliable, set ros.reliable_inputs'
 SUCCESS = TransitionCallbackReturn.SUCCESS
+Add = Callable[[int, bytes, float], None]  # takes a stamp, its message and the time of arrival
 
 
 class StageNode(LifecycleNode):
@@ -41,7 +43,7 @@ class StageNode(LifecycleNode):
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
         self.state = 'unconfigured'
         self.parameters = Parameters(self, self.SECTIONS, lambda: self.state != 'unconfigured')
-        self.replayed = bool(self.get_parameter_or('replay.recorded').value)
+        self._parent = self.get_parameter_or('replay.parent').value
         self.health = Health(self)
         self.stages: list[Any] = []
         self.surveys: list[Callable[[], None]] = []  # look at the graph; run with each report
@@ -138,24 +140,36 @@ class StageNode(LifecycleNode):
             kind, topic, lambda raw: self._survive(take, raw), profile
         ).topic_name
 
-    def lead(self, kind: type, topic: str, profile: QoSProfile) -> None:
+    def lead(self, kind: type, topic: str, profile: QoSProfile, add: Add) -> None:
         """Subscribe to the left image, which starts each frame."""
-        self._left_topic = self.listen(kind, topic, self._take_image, profile)
+
+        def take_image(raw: bytes) -> None:
+            if not self.sync.received:
+                self._survey()
+            self._image_s = time.monotonic()
+            self.health.withdraw('no images')
+            add(stamp_of(raw), raw, self._image_s)
+
+        self._left_topic = self.listen(kind, topic, take_image, profile)
         self._lost[self._left_topic] = 0
 
     def follow(
-        self, name: str, kind: type, topic: str, profile: QoSProfile | None = None
+        self,
+        name: str,
+        kind: type,
+        topic: str,
+        profile: QoSProfile | None = None,
+        add: Add | None = None,
     ) -> Source:
         """Subscribe to a part of each frame. One with a profile is a sensor: stamps may vary."""
 
         def take(raw: bytes) -> None:
-            self.sync.add(name, stamp_of(raw), raw, time.monotonic())
+            (add or partial(self.sync.add, name))(stamp_of(raw), raw, time.monotonic())
 
         resolved = self.listen(kind, topic, take, profile or qos(self.depth))
         if profile is not None:
             self._lost[resolved] = 0
-        exact = profile is None or self.replayed
-        tolerance_ns = 0 if exact else round(self.config.input.sync_tolerance * 1e9)
+        tolerance_ns = 0 if profile is None else round(self.config.input.sync_tolerance * 1e9)
         self.sync.sources[name] = Source(resolved, tolerance_ns)
         return self.sync.sources[name]
 
@@ -164,9 +178,13 @@ class StageNode(LifecycleNode):
         try:
             return decode(*arguments)
         except InputError as error:
-            self.health.counts['bad_messages'] += 1
-            self.health.report(f'bad {name}', f'skipped {self.sync.sources[name].topic}: {error}')
+            self.skip(name, f'{self.sync.sources[name].topic}: {error}')
             return None
+
+    def skip(self, name: str, cause: object) -> None:
+        """Count and report a part of a frame that could not be used."""
+        self.health.counts['bad_messages'] += 1
+        self.health.report(f'bad {name}', f'skipped {cause}')
 
     def run(self) -> int:
         """Work until stopped, deaf, or left by the replay that started it; return the status."""
@@ -174,8 +192,7 @@ class StageNode(LifecycleNode):
         executor.add_node(self)
         reported_s = 0.0
         busy = False
-        parent = self.get_parameter_or('replay.parent').value
-        while not self._stopping and parent in (None, os.getppid()):
+        while not self._stopping and self._parent in (None, os.getppid()):
             if self.state != 'active':
                 executor.spin_once(timeout_sec=TICK_S)
             elif self.inbox.poll(0 if busy else TICK_S):
@@ -204,13 +221,6 @@ class StageNode(LifecycleNode):
         self.surveys.clear()
         while self._outputs:
             self.destroy_publisher(self._outputs.pop())
-
-    def _take_image(self, raw: bytes) -> None:
-        if not self.sync.received:
-            self._survey()
-        self._image_s = time.monotonic()
-        self.health.withdraw('no images')
-        self.sync.add_frame(stamp_of(raw), raw, self._image_s)
 
     def _work(self) -> bool:
         self.sync.wait_s = self.config.ros.wait
@@ -245,7 +255,7 @@ class StageNode(LifecycleNode):
     def _look(self) -> dict[str, Any]:
         """Report what is missing or dropped, and return the values for diagnostics."""
         self._survey()
-        if time.monotonic() - self._image_s > QUIET_S and not self.replayed:
+        if time.monotonic() - self._image_s > QUIET_S and not self._parent:
             text = f'waiting for images on {self._left_topic}{self._why(self._left_topic)}'
             self.health.report('no images', text, error=True)
         for name, count in self._missed.items():

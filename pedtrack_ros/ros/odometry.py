@@ -1,16 +1,17 @@
-"""The camera's pose from `odom`, /tf and /tf_static."""
+"""The camera's pose from `odom`, `mounting`, /tf and /tf_static."""
 
 import time
 
-import numpy as np
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 
-from pedtrack_ros.recordings.poses import PoseSource, configured_mounting, stamp_of
+from pedtrack_ros.core.records import Frame
 from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.messages.wire import decode
 from pedtrack_ros.ros.node import StageNode
-from pedtrack_ros.ros.sync import Source
 from pedtrack_ros.ros.transport.inbox import qos
+from pedtrack_ros.sensors.pairing import Source
+from pedtrack_ros.sensors.poses import PoseSource, configured_mounting, stamp_of
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -23,12 +24,26 @@ AHEAD_NS = 20_000_000
 SAME_CLOCK_NS = 500_000_000  # odometry at 2 Hz or more is never further than this from an image
 
 
+def listen_for_mounting(node: StageNode, poses: PoseSource) -> None:
+    """Subscribe to the transforms that do not change."""
+
+    def take_mounting(raw: bytes) -> None:
+        poses.add_links([decode(raw, 'geometry_msgs/TransformStamped')], static=True)
+
+    def take_static(raw: bytes) -> None:
+        poses.add_links(decode(raw, 'tf2_msgs/TFMessage').transforms, static=True)
+
+    node.listen(TransformStamped, topics.MOUNTING, take_mounting, qos(HISTORY, latched=True))
+    if TFMessage:
+        node.listen(TFMessage, '/tf_static', take_static, qos(HISTORY, latched=True))
+
+
 class LiveOdometry:
     """Holds each frame back, for a bounded time, until there is a pose at its stamp."""
 
-    def __init__(self, node: StageNode) -> None:
+    def __init__(self, node: StageNode, poses: PoseSource) -> None:
         config = self._config = node.config
-        self.poses = PoseSource(config)
+        self._poses = poses
         self._frame_id: str | None = None
         self._newest_ns = {'odom': 0, 'tf': 0}
         topic = config.input.odom or topics.ODOM
@@ -36,49 +51,43 @@ class LiveOdometry:
         topic = node.listen(Odometry, topic, self._take_odometry, profile)
         if TFMessage:
             node.listen(TFMessage, '/tf', self._take_tf, qos(HISTORY, reliable=False))
-            node.listen(TFMessage, '/tf_static', self._take_static, qos(HISTORY, latched=True))
         self._source = Source(topic, SAME_CLOCK_NS, self._covers, expected=False)
         node.sync.sources['odometry'] = self._source
         self._mounted = configured_mounting(config) is not None
         node.surveys.append(lambda: self._expect(bool(node.count_publishers(topic))))
 
-    def lookup(self, frame_id: str, stamp_ns: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Return fixed_from_camera and base_from_camera, each None where unknown."""
+    def note_frame(self, frame: Frame, frame_id: str) -> None:
+        """Learn the camera's frame_id, and whether odometry lacks a mounting."""
         self._frame_id = frame_id
-        poses = self.poses.lookup(frame_id, stamp_ns)
-        self._mounted |= any(pose is not None for pose in poses)
+        self._mounted |= frame.fixed_from_camera is not None or frame.base_from_camera is not None
         self._source.fault = ''
         if self._source.newest and not self._mounted:
             self._source.fault = (
                 f', as there is no transform from {frame_id} to {self._config.base_frame}: '
                 'publish it on /tf_static, or set camera.x, camera.z and so on'
             )
-        return poses
 
     def _covers(self, stamp_ns: int) -> bool:
         if max(self._newest_ns.values()) < stamp_ns - AHEAD_NS:
             return False
-        return self._frame_id is None or self.poses.lookup(self._frame_id, stamp_ns)[0] is not None
+        return self._frame_id is None or self._poses.lookup(self._frame_id, stamp_ns)[0] is not None
 
     def _expect(self, present: bool) -> None:
         self._source.expected |= present and self._config.tracker.ego == 'auto'
 
     def _take_odometry(self, raw: bytes) -> None:
         message = decode(raw, 'nav_msgs/Odometry')
-        self.poses.add_odometry(message)
+        self._poses.add_odometry(message)
         self._note('odom', stamp_of(message))
 
     def _take_tf(self, raw: bytes) -> None:
         message = decode(raw, 'tf2_msgs/TFMessage')
-        self.poses.add_tf(message, static=False)
+        self._poses.add_links(message.transforms, static=False)
         for link in message.transforms:
             parent, child = link.header.frame_id.lstrip('/'), link.child_frame_id.lstrip('/')
             ours = child.endswith(topics.OWN_FRAME)
-            if not ours and (parent == self.poses.fixed_frame or child == self._config.base_frame):
+            if not ours and (parent == self._poses.fixed_frame or child == self._config.base_frame):
                 self._note('tf', stamp_of(link))
-
-    def _take_static(self, raw: bytes) -> None:
-        self.poses.add_tf(decode(raw, 'tf2_msgs/TFMessage'), static=True)
 
     def _note(self, origin: str, stamp_ns: int) -> None:
         self._newest_ns[origin] = stamp_ns

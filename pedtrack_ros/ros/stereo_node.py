@@ -18,9 +18,9 @@ from pedtrack_ros.ros.executable import run_node
 from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.messages.wire import Header, encode_image, encode_record, stamp_of
 from pedtrack_ros.ros.node import TICK_S, StageNode
-from pedtrack_ros.ros.sensors import Needs, open_sensors
-from pedtrack_ros.ros.sync import MAX_WAITING, Bundle
+from pedtrack_ros.ros.sensors import Needs, Sensors
 from pedtrack_ros.ros.transport.inbox import qos
+from pedtrack_ros.sensors.pairing import MAX_WAITING, Bundle
 from pedtrack_ros.stereo import Rectifier, StereoDepth, VisualOdometry
 from pedtrack_ros.tracking.ego import needs_visual_odometry
 
@@ -36,7 +36,7 @@ class StereoNode(StageNode):
         return [self._stereo, self._odometry]
 
     def connect(self) -> None:
-        self._sensors = open_sensors(self, Needs(ranging=True, poses=True))
+        self._sensors = Sensors(self, Needs(ranging=True, poses=True))
         self._people = _EarlierPeople(self)
         self._disparity = self.advertise(DisparityImage, topics.DISPARITY)
         self._geometry = self.advertise(PointCloud2, topics.EXACT_GEOMETRY)

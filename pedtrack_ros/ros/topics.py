@@ -4,6 +4,7 @@ LEFT, LEFT_INFO = 'left/image_rect', 'left/camera_info'
 RIGHT, RIGHT_INFO = 'right/image_rect', 'right/camera_info'
 DEPTH, DEPTH_INFO = 'depth/image_rect', 'depth/camera_info'
 ODOM = 'odom'
+MOUNTING = 'mounting'  # links of /tf_static, one a message, where tf2_msgs is missing
 OUTSIDE_DETECTIONS = 'detections'
 
 DISPARITY = 'pedtrack/disparity'
@@ -26,6 +27,5 @@ RESET = 'pedtrack/reset'
 EXACT_GEOMETRY = 'pedtrack/exact/geometry'
 EXACT_VISUAL_POSE = 'pedtrack/exact/visual_pose'
 EXACT_TRACKS = 'pedtrack/exact/tracks'
-EXACT_RECORDED = 'pedtrack/exact/recorded'
 
 OWN_FRAME = 'pedtrack_world'  # the fixed frame, where there is no odometry

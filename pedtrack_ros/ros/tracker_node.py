@@ -21,10 +21,10 @@ from pedtrack_ros.ros.messages.markers import markers
 from pedtrack_ros.ros.messages.wire import Header, decode_record, encode_image, encode_record
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.odometry import TFMessage
-from pedtrack_ros.ros.sensors import Needs, open_sensors
-from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.ros.sensors import Needs, Sensors
 from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.ros.upstream import Upstream
+from pedtrack_ros.sensors.pairing import Bundle
 from pedtrack_ros.stereo import Rectifier
 from pedtrack_ros.tracking.manager import TrackerManager
 
@@ -53,7 +53,7 @@ class TrackerNode(StageNode):
         return [self._tracker]
 
     def connect(self) -> None:
-        self._sensors = open_sensors(self, Needs(poses=True))
+        self._sensors = Sensors(self, Needs(poses=True))
         self._upstream = Upstream(self, self._sensors, self._tracker.needs_edges, True)
         self.follow('detections', PointCloud2, topics.DETECTIONS)
         profile = qos(self.depth, self.config.ros.reliable_tracks)

@@ -9,7 +9,7 @@ from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.sensors import Sensors
-from pedtrack_ros.ros.sync import Bundle
+from pedtrack_ros.sensors.pairing import Bundle
 
 
 class Upstream:

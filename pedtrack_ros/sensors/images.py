@@ -93,6 +93,11 @@ def decode_still(data: bytes, grey: bool = False) -> np.ndarray:
     return _to_bytes(_decompress(data, cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_ANYCOLOR))
 
 
+def size_of(image: np.ndarray) -> tuple[int, int]:
+    """Return an image's width and height."""
+    return image.shape[1], image.shape[0]
+
+
 def _pixels(msg: Any, sample: str, channels: int) -> np.ndarray:
     """Return a view (H, W) or (H, W, channels) of a raw image's data."""
     width, height, step = int(msg.width), int(msg.height), int(msg.step)

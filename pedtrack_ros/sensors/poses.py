@@ -1,6 +1,7 @@
 """Where the camera was when an image was taken, from odometry and /tf, in a bag or live."""
 
 import logging
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -52,10 +53,10 @@ class PoseSource:
         self._odometry.add(parent, child, stamp_of(msg), pose)
         self._odometry_frames = parent, child
 
-    def add_tf(self, msg: Any, static: bool) -> None:
-        """Take a tf2_msgs/TFMessage. One bad transform does not cost the others."""
+    def add_links(self, links: Iterable[Any], static: bool) -> None:
+        """Take geometry_msgs/TransformStampeds. A bad one does not cost the others."""
         faults = []
-        for link in msg.transforms:
+        for link in links:
             pose = _pose(link.transform.translation, link.transform.rotation)
             frames = link.header.frame_id, link.child_frame_id
             try:

@@ -1,6 +1,6 @@
 """The synchronizer, on a made-up clock."""
 
-from pedtrack_ros.ros.sync import MAX_WAITING, PATIENCE, Source, Synchronizer
+from pedtrack_ros.sensors.pairing import MAX_WAITING, PATIENCE, Source, Synchronizer
 
 MS = 10**6
 
@@ -80,11 +80,12 @@ def test_an_incomplete_frame_can_give_way_to_a_complete_one():
     assert drain(sync, 0) == [(1, b'x')]
 
 
-def test_a_frame_without_a_required_input_is_dropped():
-    sync = synchronizer()
-    sync.sources['other'].required = True
-    sync.add_frame(0, b'', 0)
-    assert (drain(sync, 1), sync.dropped) == ([], 1)
+def test_a_nearer_message_replaces_one_while_the_frame_waits():
+    sync = synchronizer(tolerance_ms=10)
+    sync.add_frame(100 * MS, b'', 0)
+    for stamp, message in ((92, b'far'), (101, b'near'), (109, b'far')):
+        sync.add('other', stamp * MS, message, 0)
+    assert drain(sync, 0) == [(100, b'near')]
 
 
 def test_waiting_frames_are_bounded():

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import takewhile
+from typing import Any
 
 MAX_WAITING = 64  # frames; bounds memory, whatever the wait and the camera's rate
 MAX_EARLY = 16  # messages of one input that came before their frame
@@ -24,12 +25,12 @@ class Source:
     tolerance_ns: int = 0
     covers: Callable[[int], bool] | None = None
     expected: bool = True
-    required: bool = False  # a frame without it is dropped
     fault: str = ''  # why it is of no use, where its owner knows
     silent: bool = False
     answered_s: float = -float('inf')
     newest: tuple[int, float] | None = None  # stamp and arrival of its last message
-    early: deque[tuple[int, bytes]] = field(default_factory=lambda: deque(maxlen=MAX_EARLY))
+    early: deque[tuple[int, Any]] = field(default_factory=lambda: deque(maxlen=MAX_EARLY))
+    unused: int = 0  # messages that were passed over
 
 
 @dataclass(eq=False)
@@ -39,8 +40,9 @@ class Bundle:
     index: int
     stamp_ns: int
     arrival_s: float
-    left: bytes
-    parts: dict[str, bytes | None] = field(default_factory=dict)
+    left: Any
+    parts: dict[str, Any] = field(default_factory=dict)
+    offsets_ns: dict[str, int] = field(default_factory=dict)  # of the parts, either way
     missing: list[str] = field(default_factory=list)  # expected, but not there
 
 
@@ -56,7 +58,7 @@ class Synchronizer:
         self._waiting: deque[Bundle] = deque()
         self._gone: deque[tuple[int, float]] = deque(maxlen=MAX_WAITING)  # stamp, arrival
 
-    def add_frame(self, stamp_ns: int, left: bytes, now_s: float) -> None:
+    def add_frame(self, stamp_ns: int, left: Any, now_s: float) -> None:
         """Take a left image."""
         bundle = Bundle(self.received, stamp_ns, now_s, left)
         self.received += 1
@@ -68,17 +70,23 @@ class Synchronizer:
             if offsets and min(offsets) <= source.tolerance_ns:
                 for _ in range(offsets.index(min(offsets))):
                     source.early.popleft()
-                self._attach(bundle, name, source.early.popleft()[1], now_s)
+                    source.unused += 1
+                self._attach(bundle, name, *source.early.popleft(), now_s)
 
-    def add(self, name: str, stamp_ns: int, message: bytes, now_s: float) -> None:
-        """Take a message of another input."""
+    def add(self, name: str, stamp_ns: int, message: Any, now_s: float) -> None:
+        """Take a message of another input. It replaces one that is further from its frame."""
         source = self.sources[name]
         source.newest = stamp_ns, now_s
-        lacking = (bundle for bundle in self._waiting if bundle.parts.get(name) is None)
-        nearest = min(lacking, key=lambda bundle: abs(bundle.stamp_ns - stamp_ns), default=None)
-        if nearest and abs(nearest.stamp_ns - stamp_ns) <= source.tolerance_ns:
+        beyond_ns = source.tolerance_ns + 1
+        if wanting := [
+            bundle
+            for bundle in self._waiting
+            if abs(bundle.stamp_ns - stamp_ns) < bundle.offsets_ns.get(name, beyond_ns)
+        ]:
+            nearest = min(wanting, key=lambda bundle: abs(bundle.stamp_ns - stamp_ns))
+            source.unused += len(source.early) + (name in nearest.offsets_ns)
             source.early.clear()
-            self._attach(nearest, name, message, now_s)
+            self._attach(nearest, name, stamp_ns, message, now_s)
             return
         source.early.append((stamp_ns, message))
         recent = self._stamps_since(now_s - PATIENCE * self.wait_s)
@@ -88,9 +96,6 @@ class Synchronizer:
     def pop(self, now_s: float) -> Bundle | None:
         """Return the next frame that need not wait any longer."""
         ready = list(takewhile(lambda bundle: self._settle(bundle, now_s), self._waiting))
-        for bundle in [b for b in ready if any(self.sources[n].required for n in b.missing)]:
-            ready.remove(bundle)
-            self._drop(bundle)
         if self.skip_incomplete and not all(bundle.missing for bundle in ready):
             while ready[0].missing:
                 self._drop(ready.pop(0))
@@ -98,14 +103,17 @@ class Synchronizer:
             worst = min(ready[:-1], key=lambda bundle: not bundle.missing)
             ready.remove(worst)
             self._drop(worst)
-        if not ready:
-            return None
-        self._remove(ready[0])
-        return ready[0]
+        return self.remove(ready[0]) if ready else None
 
     def waiting(self) -> Bundle | None:
         """Return the frame that is next in turn, whatever it still lacks."""
         return self._waiting[0] if self._waiting else None
+
+    def remove(self, bundle: Bundle) -> Bundle:
+        """Return a waiting frame as it is."""
+        self._waiting.remove(bundle)
+        self._gone.append((bundle.stamp_ns, bundle.arrival_s))
+        return bundle
 
     def offset_s(self, name: str) -> float | None:
         """Return an input's newest stamp less that of the frame that came nearest in time."""
@@ -115,8 +123,8 @@ class Synchronizer:
         stamp_ns, _ = min(self._gone, key=lambda frame: abs(frame[1] - newest[1]))
         return (newest[0] - stamp_ns) / 1e9
 
-    def _attach(self, bundle: Bundle, name: str, message: bytes, now_s: float) -> None:
-        bundle.parts[name] = message
+    def _attach(self, bundle: Bundle, name: str, stamp_ns: int, message: Any, now_s: float) -> None:
+        bundle.parts[name], bundle.offsets_ns[name] = message, abs(bundle.stamp_ns - stamp_ns)
         self.sources[name].silent, self.sources[name].answered_s = False, now_s
         for earlier in takewhile(lambda other: other is not bundle, self._waiting):
             earlier.parts.setdefault(name, None)  # inputs come in order: this one was passed over
@@ -149,10 +157,6 @@ class Synchronizer:
     def _stamps_since(self, since_s: float) -> list[int]:
         return [stamp for stamp, arrival_s in self._gone if arrival_s >= since_s]
 
-    def _remove(self, bundle: Bundle) -> None:
-        self._waiting.remove(bundle)
-        self._gone.append((bundle.stamp_ns, bundle.arrival_s))
-
     def _drop(self, bundle: Bundle) -> None:
-        self._remove(bundle)
+        self.remove(bundle)
         self.dropped += 1
