@@ -1,6 +1,7 @@
 """Checks a camera's calibration against its images, and makes the Camera that the stages use."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -114,34 +115,28 @@ def info_from_camera(camera: Camera) -> tuple[CameraInfo, CameraInfo | None]:
     return infos[0], infos[1] if len(infos) > 1 else None
 
 
-def check_depth_aligned(
-    camera: Camera,
-    depth_size: tuple[int, int],
-    frame_ids: tuple[str, str],
-    depth_info: CameraInfo | None = None,
-) -> None:
-    """Refuse a depth image (width, height) that does not show the colour image's view.
+def depth_misalignment(
+    camera: Camera, depth_size: tuple[int, int], frame_ids: tuple[str, str], own: Camera | None
+) -> str:
+    """Return why a depth image (width, height) does not show the colour image's view, or ''.
 
-    `frame_ids` are those of the colour and the depth image.
+    `frame_ids` are those of the colour and the depth image, and `own` is the depth camera.
     """
-    colour_frame, depth_frame = (name.lstrip('/') for name in frame_ids)
-    cause = ''
     if not same_shape(depth_size, (camera.width, camera.height)):
-        cause = f'it is {depth_size[0]}x{depth_size[1]}, against {camera.width}x{camera.height}'
-    elif colour_frame and depth_frame and colour_frame != depth_frame:
-        cause = f'its frame is {depth_frame}, against {colour_frame}'
-    elif depth_info and depth_info.k[0] > 0 and camera.calibrated:
-        focal = (
-            camera_from_info(depth_info, None, depth_size, False).fx * camera.width / depth_size[0]
-        )
-        focals = [camera.fx, *(lens.k[0] for lens in camera.lenses[:1])]
-        if not np.isclose(focals, focal, rtol=0.03).any():
-            cause = f'its focal length is {focal:.0f} px, against {camera.fx:.0f}'
-    if cause:
-        raise InputError(
-            f"the depth image is not aligned to the colour image ({cause}); use the driver's "
-            'aligned depth topic or depth_image_proc/register, or set input.mode=mono'
-        )
+        return f'it is {depth_size[0]}x{depth_size[1]}, against {camera.width}x{camera.height}'
+    if all(frame_ids) and frame_ids[0] != frame_ids[1]:
+        return f'its frame is {frame_ids[1]}, against {frame_ids[0]}'
+    if own is None:
+        return ''
+    focal, *centre = np.array([own.fx, own.cx, own.cy]) * camera.width / own.width
+    views = [
+        (camera.fx, camera.cx, camera.cy),
+        *((s.k[0], s.k[2], s.k[5]) for s in camera.lenses[:1]),
+    ]
+    for fx, *middle in views:
+        if abs(fx / focal - 1) <= 0.03 and math.dist(centre, middle) <= 0.015 * camera.width:
+            return ''
+    return 'its focal length or principal point is another'
 
 
 def _checked(info: CameraInfo, name: str) -> CameraInfo:
@@ -195,6 +190,10 @@ def _at_size(info: CameraInfo, size: tuple[int, int], name: str) -> CameraInfo:
 def _baseline(left: tuple[float, ...], right: tuple[float, ...]) -> float:
     """Return the distance in metres between the cameras of two projection matrices."""
     baseline = left[3] / left[0] - right[3] / right[0]
+    if right[3] == 0:
+        # depthai-ros puts it in the left P, with either sign. Swapped topics look the same, and
+        # only the images can tell, which the stereo stage asks.
+        baseline = abs(baseline)
     low, high = BASELINE_LIMITS_M
     rule = "the right camera's P[3] must be -fx times the baseline in metres"
     if abs(left[7] - right[7]) / left[5] > max(abs(baseline), low):

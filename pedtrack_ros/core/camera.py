@@ -31,6 +31,7 @@ class Camera:
     disparity_offset_px: float = 0.0  # left cx - right cx: the disparity of a point at infinity
     calibrated: bool = True  # False: the lens is a guess, so metres are approximate
     lenses: tuple[Lens, ...] = ()  # left, then right, while the images are still raw
+    quarters: int = 0  # turns by which the images were set upright; the baseline turned with them
 
     @classmethod
     def assumed(cls, width: int, height: int, hfov_deg: float) -> 'Camera':

@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and, if known, the cure."""
+
+
+class SetupError(InputError):
+    """The fault is not one message's own, so the next frame will fare no better."""

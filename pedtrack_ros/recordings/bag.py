@@ -9,15 +9,16 @@ from pathlib import Path
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.calibration import CameraInfo
-from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.errors import InputError, SetupError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings.bag_files import BagFiles
 from pedtrack_ros.recordings.bag_topics import find_topics
 from pedtrack_ros.recordings.calibration_files import read_calibration
 from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, rate_of
-from pedtrack_ros.sensors.assembler import Assembler, SetupError
+from pedtrack_ros.sensors.assembler import Assembler
 from pedtrack_ros.sensors.pairing import Bundle, Source, Synchronizer
 from pedtrack_ros.sensors.poses import stamp_of
+from pedtrack_ros.sensors.video import NoKeyFrameError
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ class BagRecording(Recording):
         self._bag = bag = BagFiles(files)
         try:
             self.topics = topics = find_topics(
-                bag, config.input, (config.fixed_frame, config.base_frame)
+                bag, config.input, (config.fixed_frame, config.base_frame), bool(calib)
             )
         except InputError as error:
             raise InputError(f'{path}: {error}') from None
@@ -47,6 +48,7 @@ class BagRecording(Recording):
         self._first_infos = {
             side: CameraInfo.from_message(msg)
             for side, topic in topics.infos.items()
+            if side == 'depth' or not calib
             for _, msg in bag.first(topic)
         }
         self._check_calibrated()
@@ -79,7 +81,8 @@ class BagRecording(Recording):
         if topics.right and not stereo_known:
             raise InputError(
                 f'{self.path}: {topics.left} and {topics.right} each need a camera_info; give '
-                '--calib (KITTI text, or left.yaml beside right.yaml), or --set input.mode=mono'
+                '--calib (KITTI text, a Kalibr camchain, or left.yaml beside right.yaml), or '
+                '--set input.mode=mono'
             )
         info = infos.get('left')
         if info and info.k[0] == 0 and not (self.calibration or topics.right or topics.depth):
@@ -88,6 +91,7 @@ class BagRecording(Recording):
                 'calibrate the camera and give --calib',
                 topics.left_info,
             )
+            del infos['left']
 
     def __len__(self) -> int:
         return self._bag.lengths[self.topics.left]
@@ -110,6 +114,11 @@ class BagRecording(Recording):
             except InputError as error:
                 self._skip_image('left', error)
                 continue
+            if self.config.input.mode == 'stereo' and not (topics.right or frame.right is not None):
+                raise InputError(
+                    f'{self.path}: input.mode is stereo, but there is no right image, and '
+                    f'{topics.left} does not hold both views of the calibration'
+                )
             self._started = True
             if self._given_fps:
                 frame = replace(frame, stamp_ns=first_ns + round(frame.index * 1e9 / self.fps))
@@ -120,11 +129,13 @@ class BagRecording(Recording):
 
     def _assembler(self, sync: Synchronizer) -> Assembler:
         topics = self.topics
-        config = replace(self.config, input=replace(self.config.input, mode=topics.mode))
+        config = replace(self.config, input=replace(self.config.input, max_rate=0))
         assembler = Assembler(config, topics.images, sync, self._skip_image)
+        assembler.mode = topics.mode
         for side, info in self._first_infos.items():
             assembler.calibrations.add(side, info)
         if self.calibration:
+            assembler.calibrations.add('left', self.calibration.left)
             assembler.camera_for = self._camera_by_file
         for stored in self._bag.messages(topics.tf_static):
             with self._skipping(stored.topic):
@@ -135,8 +146,9 @@ class BagRecording(Recording):
         """Yield each left image once all that belongs to it has been read."""
         topics = self.topics
         sides = {topic: side for side, topic in topics.images.items()}
-        others = *topics.infos.values(), topics.odom, *topics.tf
+        others = *(topics.infos[side] for side in self._first_infos), topics.odom, *topics.tf
         held: dict[str, deque] = {topic: deque(maxlen=MAX_OTHERS) for topic in others}
+        now_s = 0.0
         for stored in self._bag.messages({*sides, *held}):
             now_s, msg = stored.received_ns / 1e9, None
             with self._skipping(stored.topic):
@@ -155,6 +167,7 @@ class BagRecording(Recording):
             ):
                 self._release(held, assembler, bundle)
                 yield sync.remove(bundle)
+        assembler.finish(now_s)
         while bundle := sync.waiting():
             self._release(held, assembler, bundle)
             yield sync.remove(bundle)
@@ -162,7 +175,7 @@ class BagRecording(Recording):
     def _release(self, held: dict[str, deque], assembler: Assembler, left: Bundle) -> None:
         """Pass on an image's calibration and the poses around it, but none from after a leap."""
         for topic, queue in held.items():
-            sides = [side for side, info in self.topics.infos.items() if info == topic]
+            sides = [side for side in self._first_infos if self.topics.infos[side] == topic]
             reach_ns = 1 if sides else WAIT_NS // 2
             while queue and (
                 queue[0][0] <= left.arrival_s or abs(queue[0][1] - left.stamp_ns) < reach_ns
@@ -186,7 +199,10 @@ class BagRecording(Recording):
     def _skip_image(self, side: str, error: InputError) -> None:
         if isinstance(error, SetupError) and not self._started:
             raise error
-        self._skip('bad_images' if side == 'left' else 'bad_right_or_depth_images', error)
+        kind = 'bad_images' if side == 'left' else 'bad_right_or_depth_images'
+        self._skip(
+            'images_before_a_key_frame' if isinstance(error, NoKeyFrameError) else kind, error
+        )
 
     def _skip_unpaired(self, source: Source, left: Bundle) -> None:
         offsets_ms = [(stamp_ns - left.stamp_ns) / 1e6 for stamp_ns, _ in source.early]

@@ -12,6 +12,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.recordings.salvage import Stored, salvage, unpack_message, unpack_zstd
+from pedtrack_ros.sensors.video import DEFINITIONS
 
 log = logging.getLogger(__name__)
 
@@ -46,11 +47,10 @@ class BagFiles:
         for path in sorted(self._unindexed):
             self._report(path, 'was not closed properly')
         self._store = get_typestore(Stores.ROS1_NOETIC if self.ros1 else Stores.ROS2_HUMBLE)
-        for kind in TRANSFORMS:
+        transforms = dict.fromkeys(TRANSFORMS, 'geometry_msgs/TransformStamped[] transforms')
+        for kind, definition in (transforms | DEFINITIONS).items():
             if kind not in self._store.types:
-                self._store.register(
-                    get_types_from_msg('geometry_msgs/TransformStamped[] transforms', kind)
-                )
+                self._store.register(get_types_from_msg(definition, kind))
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
         """Yield the messages of some topics, in the order in which they were recorded."""

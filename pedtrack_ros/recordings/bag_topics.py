@@ -16,6 +16,7 @@ from pedtrack_ros.recordings.bag_files import (
     TRANSFORMS,
     BagFiles,
 )
+from pedtrack_ros.sensors.video import COMPRESSED_VIDEO, FFMPEG_PACKET
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +28,9 @@ _SIDES = (
     ('cam0', 'cam1'),
     ('image_02', 'image_03'),
 )
-_TRANSPORT = re.compile(r'/compressed(Depth)?$')
+_TRANSPORTS = ('compressed', 'compressedDepth', 'ffmpeg', 'foxglove', 'h264', 'h265')
+_TRANSPORT = re.compile(f'/({"|".join(_TRANSPORTS)})$')
+_INFRARED = re.compile(r'/(infra\d?|(left_|right_)?ir)/')
 _FORM = re.compile(r'[/_](raw|rect)(?=[/_]|$)|/(color|mono|gray)(?=/)|_(color|mono|gray)$')
 
 
@@ -62,9 +65,13 @@ class Topics:
         return {side: topic for side in sides if (topic := vars(self)[f'{side}_info'])}
 
 
-def find_topics(bag: BagFiles, wanted: InputConfig, frames: tuple[str, str]) -> Topics:
+def find_topics(
+    bag: BagFiles, wanted: InputConfig, frames: tuple[str, str], calibration_file: bool = False
+) -> Topics:
     """Choose the topics, or list the candidates. `frames` are the fixed and the base frame."""
-    images = {t: msg for t in _of_kind(bag, IMAGE, COMPRESSED) for _, msg in bag.first(t)}
+    kinds = IMAGE, COMPRESSED, FFMPEG_PACKET, COMPRESSED_VIDEO
+    images = {topic: msg for topic in _of_kind(bag, *kinds) for _, msg in bag.first(topic)}
+    infos, transforms = _of_kind(bag, CAMERA_INFO), _of_kind(bag, *TRANSFORMS)
     found = [topic for topic in images if '/pedtrack/' not in topic]  # our own outputs
     found = [topic for topic in found if not re.search('disparity|confidence', topic)]
     depths = [topic for topic in found if _is_depth(topic, images[topic])]
@@ -73,6 +80,14 @@ def find_topics(bag: BagFiles, wanted: InputConfig, frames: tuple[str, str]) -> 
         _named(getattr(wanted, k), k, list(images)) for k in ('left', 'right', 'depth')
     )
     stereo = wanted.mode == 'stereo' or (wanted.mode == 'auto' and (bool(right) or not depth))
+    # A depth camera's projector covers its infrared pictures with dots, which hide people.
+    colours = [topic for topic in pictures if not _INFRARED.search(topic)]
+    views = {_frame(images[topic]) for topic in colours}
+    usable = [
+        t for t in depths if _frame(images[t]) in views or (transforms and _info_for(t, infos))
+    ]
+    if colours and usable and not (left or right or wanted.mode == 'stereo'):
+        pictures = colours
     if not left:
         if not pictures:
             held = ', '.join(f'{t} ({"depth" if t in depths else k})' for t, k in bag.kinds.items())
@@ -90,21 +105,21 @@ def find_topics(bag: BagFiles, wanted: InputConfig, frames: tuple[str, str]) -> 
     elif not depth:
         same_view = [topic for topic in depths if _frame(images[topic]) == _frame(images[left])]
         depth = _only(_best_forms(same_view or depths), 'depth')
-    if not {'stereo': right, 'depth': depth}.get(wanted.mode, left):
+    left_info, right_info, depth_info = (_info_for(topic, infos) for topic in (left, right, depth))
+    if len(_best_forms(found)) == 1:  # the only camera, which may hold both views in one picture
+        lefts = [info for info in infos if len(infos) == 1 or _partner(info, infos)]
+        left_info = left_info or (lefts[0] if len(lefts) == 1 else '')
+        right_info = _partner(left_info, infos)
+    two_views = right_info or (calibration_file and len(_best_forms(found)) == 1)
+    if not {'stereo': right or two_views, 'depth': depth}.get(wanted.mode, left):
         key = 'right' if wanted.mode == 'stereo' else 'depth'
         raise InputError(
             f'input.mode is {wanted.mode}, but no {key} image was found; '
             f'set input.{key} to one of {", ".join(images)}'
         )
-    infos = _of_kind(bag, CAMERA_INFO)
-    left_info = _info_for(left, infos)
-    if not left_info and len(infos) == len(_best_forms(found)) == 1:
-        left_info = infos[0]
-    transforms = _of_kind(bag, *TRANSFORMS)
     static = tuple(topic for topic in transforms if topic.endswith('_static'))
     moving = tuple(topic for topic in transforms if topic not in static)
     odom = _odometry(bag, wanted.odom, frames)
-    right_info, depth_info = (_info_for(topic, infos) for topic in (right, depth))
     return Topics(left, right, depth, left_info, right_info, depth_info, odom, moving, static)
 
 
@@ -120,7 +135,7 @@ def _is_depth(topic: str, msg: Any) -> bool:
     form = (msg.format if hasattr(msg, 'format') else msg.encoding).lower()
     if 'compresseddepth' in form + topic.lower() or form.startswith(('32fc1', '64fc1')):
         return True
-    infrared = re.search(r'/(ir|infra\w*|left|right|thermal)/', topic)
+    infrared = re.search(r'/((left_|right_)?ir|infra\w*|left|right|thermal)/', topic)
     named = re.search('depth|/stereo/', topic.lower())
     return form.startswith(('16uc1', 'mono16')) and bool(named) and not infrared
 
@@ -130,7 +145,7 @@ def _named(name: str, key: str, topics: list[str]) -> str:
     if not name:
         return ''
     absolute = '/' + name.strip('/')
-    for topic in (absolute, f'{absolute}/compressed', f'{absolute}/compressedDepth'):
+    for topic in (absolute, *(f'{absolute}/{ending}' for ending in _TRANSPORTS)):
         if topic in topics:
             return topic
     raise InputError(f'input.{key}={name} is not among {", ".join(topics) or "its topics"}')
@@ -149,9 +164,15 @@ def _partner(topic: str, topics: list[str]) -> str:
 def _best_forms(topics: list[str]) -> list[str]:
     """Keep one topic for each camera: rectified, in colour and uncompressed where there is such."""
     cameras: dict[str, str] = {}
-    for topic in sorted(topics, key=lambda t: ('rect' not in t, 'color' not in t, len(t))):
+    for topic in sorted(topics, key=_rank):
         cameras.setdefault(_FORM.sub('', _TRANSPORT.sub('', topic)), topic)
     return sorted(cameras.values())
+
+
+def _rank(topic: str) -> tuple:
+    transport = _TRANSPORT.search(topic)
+    order = _TRANSPORTS.index(transport[1]) if transport else -1
+    return 'rect' not in topic, 'color' not in topic, order, len(topic)
 
 
 def _only(candidates: list[str], key: str) -> str:

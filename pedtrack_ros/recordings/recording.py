@@ -18,6 +18,8 @@ from pedtrack_ros.recordings import kitti
 from pedtrack_ros.recordings.calibration_files import Calibration
 from pedtrack_ros.sensors.calibration import Calibrations
 from pedtrack_ros.sensors.images import size_of as size_of
+from pedtrack_ros.sensors.views import LOOK_EVERY, TWO_VIEWS, looks_doubled
+from pedtrack_ros.sensors.watch import FAULTS, CameraWatch
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +56,9 @@ class Recording(ABC):
     def __iter__(self) -> Iterator[Frame]:
         self.counts.clear()
         frame = None
+        watches = CameraWatch(), CameraWatch()
         for frame in self._frames():
+            self._watch(frame, watches)
             if self.detections is None:
                 yield frame
             else:
@@ -71,9 +75,36 @@ class Recording(ABC):
     def _skip(self, kind: str, cause: object) -> None:
         """Count something that could not be used, and warn of the first of its kind."""
         self.counts[kind] += 1
+        self._warn(kind, cause, f' (counted under {kind} from now on)')
+
+    def _warn(self, kind: str, cause: object, remark: str = '') -> None:
         if kind not in self._warnings:
             self._warnings[kind] = str(cause)
-            log.warning('%s (counted under %s from now on)', cause, kind)
+            log.warning('%s%s', cause, remark)
+
+    def _watch(self, frame: Frame, watches: tuple[CameraWatch, CameraWatch]) -> None:
+        """Warn once of a camera that is blind or frozen, or that gives two views as one."""
+        for side, watch in zip(('left', 'right'), watches, strict=True):
+            image = getattr(frame, side)
+            if image is not None and (fault := watch.fault(image)):
+                camera = 'the camera' if frame.right is None else f'the {side} camera'
+                self._warn(fault, f'{fault}: {camera} {FAULTS[fault]} at frame {frame.index}')
+        single = frame.right is None and frame.depth_m is None and not frame.camera.baseline_m
+        if (
+            single
+            and frame.left is not None
+            and frame.index % LOOK_EVERY == 0
+            and looks_doubled(frame.left)
+        ):
+            self._warn('two_views', f'{self.path} {TWO_VIEWS}')
+
+    def _views(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return an image and None, or the two stereo views that the calibration says it holds."""
+        if self.calibration is None:
+            return image, None
+        self._calibrations.add('left', self.calibration.left)
+        left, right = self._calibrations.views(image)
+        return left, right if self.calibration.right else None
 
     def _camera_by_file(self, size: tuple[int, int], stereo: bool, name: str) -> Camera:
         """Return the camera for images of a size from the topic or folder of that name."""

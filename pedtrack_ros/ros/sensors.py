@@ -1,12 +1,12 @@
 """Subscribes a node to its camera, and hands what comes to the assembler."""
 
+import importlib
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy
 from sensor_msgs.msg import CameraInfo as CameraInfoMessage
-from sensor_msgs.msg import CompressedImage, Image
 
 from pedtrack_ros.core.calibration import CameraInfo
 from pedtrack_ros.core.errors import InputError
@@ -19,11 +19,22 @@ from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.sensors.assembler import Assembler
 from pedtrack_ros.sensors.calibration import is_raw
 from pedtrack_ros.sensors.pairing import Bundle, Source
+from pedtrack_ros.sensors.video import COMPRESSED_VIDEO, FFMPEG_PACKET
+from pedtrack_ros.sensors.views import LOOK_EVERY, TWO_VIEWS, looks_doubled
 
 _SIDES = {
-    'left': (topics.LEFT, '/compressed', topics.LEFT_INFO),
-    'right': (topics.RIGHT, '/compressed', topics.RIGHT_INFO),
-    'depth': (topics.DEPTH, '/compressedDepth', topics.DEPTH_INFO),
+    'left': (topics.LEFT, 'compressed', topics.LEFT_INFO),
+    'right': (topics.RIGHT, 'compressed', topics.RIGHT_INFO),
+    'depth': (topics.DEPTH, 'compressedDepth', topics.DEPTH_INFO),
+}
+_IMAGE = 'sensor_msgs/msg/Image'
+# A topic's type by the end of its name, for when no publisher is known yet.
+_TRANSPORTS = {
+    **dict.fromkeys(
+        ('compressed', 'compressedDepth', 'h264', 'h265'), 'sensor_msgs/msg/CompressedImage'
+    ),
+    'ffmpeg': FFMPEG_PACKET,
+    'foxglove': COMPRESSED_VIDEO,
 }
 _AFTER_STAMP = 12  # bytes into a serialized message
 
@@ -45,7 +56,7 @@ class Sensors:
         config = node.config
         self._topics: dict[str, str] = {}
         self._info_topics: dict[str, str] = {}
-        self._kinds: dict[str, type] = {}
+        self._kinds: dict[str, str] = {}
         for side in _SIDES:
             self._name_topics(side)
         self.left_topic = self._topics['left']
@@ -53,9 +64,10 @@ class Sensors:
         self._last_infos: dict[str, bytes] = {}  # of the sides that are subscribed to
         self._required: list[str] = []
         self._latched: set[str] = set()
+        self._doubled = False
         self._profile = qos(node.depth, config.ros.reliable_inputs)
         add = partial(self._assembler.add, 'left')
-        node.lead(self._kinds['left'], self.left_topic, self._profile, add)
+        node.lead(self._message_type('left'), self.left_topic, self._profile, add)
         listen_for_mounting(node, self._assembler.poses)
         self._odometry = LiveOdometry(node, self._assembler.poses) if needs.poses else None
         self._enter('mono' if config.input.mode == 'auto' else config.input.mode)
@@ -73,14 +85,20 @@ class Sensors:
         """The frame of the latest pose from odometry."""
         return self._assembler.poses.fixed_frame
 
+    @property
+    def thinned(self) -> int:
+        """One in so many images is used, to keep within input.max_rate."""
+        return self._assembler.thinning.every
+
     def frame(self, bundle: Bundle) -> tuple[Frame, Header]:
         """Return the frame, not yet rectified, and the header for results in its optical frame."""
         if lacking := [self._info_topics[side] for side in self._required if not self._has(side)]:
             raise InputError(f'waiting for the calibration on {" and ".join(lacking)}')
-        frame, frame_id = self._assembler.frame(bundle, self._needs.poses)
+        frame, frame_id = self._assembler.frame(bundle)
+        self._note_views(frame)
         if self._needs.calibration and not frame.camera.calibrated:
             self._node.health.report('lens', 'no calibration, so metres rest on camera.hfov')
-        if frame.right is not None:
+        if frame.right is not None and self._needs.ranging:
             self._node.health.watch(self._topics['right'], frame.right)
         if self._odometry:
             self._odometry.note_frame(frame, frame_id)
@@ -88,19 +106,46 @@ class Sensors:
             frame_id += '_optical'
         return frame, Header(bundle.stamp_ns, frame_id or 'camera')
 
+    def _note_views(self, frame: Frame) -> None:
+        """Turn to stereo when the left topic proves to hold both views."""
+        wanted = self._node.config.input.mode in ('auto', 'stereo')
+        if self._assembler.calibrations.doubled and wanted and not self._doubled:
+            self._doubled = True
+            self._enter('stereo')
+        due = self.mode == 'mono' and self._needs.poses and frame.index % LOOK_EVERY == 0
+        if due and frame.left is not None and looks_doubled(frame.left):
+            self._node.health.report('two views', f'{self.left_topic} {TWO_VIEWS}')
+
     def _name_topics(self, side: str) -> None:
         node, (default, ending, info) = self._node, _SIDES[side]
         name = node.resolve_topic_name(getattr(node.config.input, side) or default)
-        image = name.removesuffix(ending)
-        self._topics[side] = image + ending if node.config.ros.compressed else name
-        self._kinds[side] = CompressedImage if self._topics[side].endswith(ending) else Image
+        image, _, transport = name.rpartition('/')
+        if transport not in _TRANSPORTS:
+            image, transport = name, ending if node.config.ros.compressed else ''
+        self._topics[side] = f'{image}/{transport}'.removesuffix('/')
+        offered = {
+            each.topic_type for each in node.get_publishers_info_by_topic(self._topics[side])
+        }
+        offered &= {_IMAGE, *_TRANSPORTS.values()}
+        self._kinds[side] = (
+            offered.pop() if len(offered) == 1 else _TRANSPORTS.get(transport, _IMAGE)
+        )
         # Unless it is remapped, camera_info lies beside the image, as in image_transport.
         self._info_topics[side] = node.resolve_topic_name(info)
         if self._info_topics[side] == node.resolve_topic_name(info, only_expand=True):
             self._info_topics[side] = image.rpartition('/')[0] + '/camera_info'
 
     def _parse(self, side: str, raw: bytes) -> Any:
-        return decode(raw, f'sensor_msgs/{self._kinds[side].__name__}')
+        return decode(raw, self._kinds[side].replace('/msg/', '/'))
+
+    def _message_type(self, side: str) -> type:
+        package, _, name = self._kinds[side].split('/')
+        try:
+            return getattr(importlib.import_module(f'{package}.msg'), name)
+        except ImportError:
+            raise InputError(
+                f'{self._topics[side]} needs the {package} package; install it'
+            ) from None
 
     def _choose_mode(self) -> None:
         """Take the best that is published. A camera that then fails is missed, not replaced."""
@@ -111,8 +156,8 @@ class Sensors:
 
     def _enter(self, mode: str) -> None:
         node, needs, sources = self._node, self._needs, self._node.sync.sources
-        if 'depth' in sources:
-            sources['depth'].expected = False
+        for side in sources.keys() & {'right', 'depth'}:
+            sources[side].expected = False
         self._assembler.mode = mode
         if needs.calibration or is_raw(node.config, self.left_topic):
             self._required = (
@@ -121,13 +166,13 @@ class Sensors:
         for side in self._required:
             source = Source(self._info_topics[side], covers=partial(self._has, side))
             sources.setdefault(f'{side} camera_info', source)
-        for side in self._required + ['depth'] * (mode == 'depth' and needs.ranging):
+        for side in (self._required or ['left']) + ['depth'] * (mode == 'depth' and needs.ranging):
             if side not in self._last_infos:
                 self._listen_for_info(side, latched=False)
-        if needs.ranging and mode != 'mono':
+        if needs.ranging and mode != 'mono' and not self._doubled:
             side = 'right' if mode == 'stereo' else 'depth'
             add = partial(self._assembler.add, side)
-            node.follow(side, self._kinds[side], self._topics[side], self._profile, add)
+            node.follow(side, self._message_type(side), self._topics[side], self._profile, add)
 
     def _has(self, side: str, _stamp_ns: int = 0) -> bool:
         return self._assembler.calibrations.info(side) is not None

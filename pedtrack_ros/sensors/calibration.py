@@ -2,9 +2,13 @@
 
 from collections import defaultdict, deque
 
+import numpy as np
+
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.calibration import CameraInfo, camera_from_info, check_image_size
 from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.sensors.images import size_of
+from pedtrack_ros.sensors.views import fits_two_views, halves
 
 
 def is_raw(config: Config, name: str) -> bool:
@@ -20,6 +24,7 @@ class Calibrations:
         self._config = config
         self._infos: dict[str, deque[CameraInfo]] = defaultdict(lambda: deque(maxlen=2))
         self._cameras: dict[tuple, Camera] = {}
+        self.doubled: tuple | None = None  # the shape and calibration of pictures with two views
 
     def add(self, side: str, info: CameraInfo | None) -> None:
         """Take the calibration of the left, right or depth camera."""
@@ -30,6 +35,15 @@ class Calibrations:
         """Return the newest calibration for this image size, or else the newest."""
         infos = self._infos[side]
         return min(infos, key=lambda info: info.image_size != size, default=None)
+
+    def views(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return an image and None, or its two halves if the calibration is for those."""
+        info = self.info('left', size_of(image))
+        if self.doubled != (image.shape, info) and not fits_two_views(image, info):
+            return image, None
+        self.doubled = image.shape, info
+        left, right = halves(image)
+        return left, right if self._config.input.mode in ('auto', 'stereo') else None
 
     def camera(self, size: tuple[int, int], stereo: bool, name: str) -> Camera:
         """Return the camera for images of a size from the topic or folder of that name."""

@@ -1,6 +1,7 @@
 """Pixels from image messages. ROS 2 and ROS 1 messages of any library will do."""
 
 import struct
+from types import SimpleNamespace
 from typing import Any
 
 import cv2
@@ -38,6 +39,11 @@ _ENCODINGS: dict[str, tuple[str, int, int | None]] = {
     **dict.fromkeys(('yuv422', 'uyvy'), ('u1', 2, cv2.COLOR_YUV2BGR_UYVY)),
     **dict.fromkeys(('yuv422_yuy2', 'yuyv'), ('u1', 2, cv2.COLOR_YUV2BGR_YUY2)),
 }
+_SEMI_PLANAR = {'nv12': cv2.COLOR_YUV2BGR_NV12, 'nv21': cv2.COLOR_YUV2BGR_NV21, 'nv24': None}
+# BT.601 with video range, as OpenCV reads the other YUV encodings. The last column is the offset.
+_BGR_FROM_YUV = np.array(
+    [[1.164, 2.018, 0, -276.928], [1.164, -0.391, -0.813, 135.488], [1.164, 0, 1.596, -222.912]]
+)
 _DEPTH_TYPES = {'16uc1': 'u2', 'mono16': 'u2', '32fc1': 'f4', '64fc1': 'f8'}
 
 
@@ -55,14 +61,13 @@ def decode_image(msg: Any, grey: bool = False) -> np.ndarray:
         image = _decompress(bytes(msg.data), flags | cv2.IMREAD_IGNORE_ORIENTATION)
         if (image.ndim == 3) != (conversion == cv2.COLOR_RGB2BGR):
             conversion = None
-    else:
-        if msg.encoding.lower() not in _ENCODINGS:
-            raise InputError(
-                f'image encoding {msg.encoding!r} is not supported; '
-                'use a mono, bgr, rgb, bgra, rgba, Bayer or yuv422 one'
-            )
+    elif msg.encoding.lower() in _ENCODINGS:
         sample, channels, conversion = _ENCODINGS[msg.encoding.lower()]
         image = _pixels(msg, sample, channels)
+    elif msg.encoding.lower() in _SEMI_PLANAR:
+        image, conversion = _semi_planar(msg), None
+    else:
+        image, conversion = _by_cv_bridge(msg), None
     image = _to_bytes(image)
     if conversion is not None:
         image = _to_bgr(image, conversion)
@@ -71,26 +76,43 @@ def decode_image(msg: Any, grey: bool = False) -> np.ndarray:
     return np.require(image, requirements=['C', 'W'])
 
 
-def decode_depth(msg: Any) -> np.ndarray:
-    """Return a depth Image or CompressedImage as float32 metres (H, W), 0 where invalid."""
+def depth_counts(msg: Any) -> np.ndarray:
+    """Return the numbers (H, W) in a depth Image or CompressedImage, whatever their unit."""
     if hasattr(msg, 'format'):
-        depth = _decompress_depth(bytes(msg.data), msg.format.lower())
-    elif msg.encoding.lower() in _DEPTH_TYPES:
-        depth = _pixels(msg, _DEPTH_TYPES[msg.encoding.lower()], 1)
-    else:
+        return _decompress_depth(bytes(msg.data), msg.format.lower())
+    if msg.encoding.lower() not in _DEPTH_TYPES:
         raise InputError(f'depth must be 16UC1 (mm) or 32FC1 (m), not {msg.encoding!r}')
-    with np.errstate(over='ignore', invalid='ignore'):
-        metres = depth.astype(np.float32, order='C')
-        if depth.dtype.kind == 'u':
-            metres /= 1000
-            metres[depth == 65535] = 0  # how several sensors mark saturation
+    return _pixels(msg, _DEPTH_TYPES[msg.encoding.lower()], 1)
+
+
+def depth_metres(counts: np.ndarray, unit_m: float = 0.0) -> tuple[np.ndarray, float]:
+    """Return float32 metres (H, W), 0 where invalid, and the unit that was used.
+
+    A unit of 0 is ROS's convention: whole numbers are millimetres, and floats are metres.
+    """
+    whole = counts.dtype.kind in 'ui'
+    unit_m = unit_m or (0.001 if whole else 1.0)
+    with np.errstate(all='ignore'):
+        metres = counts.astype(np.float32, order='C')
+        if unit_m != 1:
+            metres /= 1 / unit_m  # 1000 is exact where 0.001 is not
+        if whole:
+            metres[counts == 65535] = 0  # how several sensors mark saturation
         metres[~((metres > 0) & (metres < np.inf))] = 0
-    return metres
+    return metres, unit_m
 
 
 def decode_still(data: bytes, grey: bool = False) -> np.ndarray:
     """Return the bytes of an image file as `decode_image` would."""
     return _to_bytes(_decompress(data, cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_ANYCOLOR))
+
+
+def still_counts(data: bytes) -> np.ndarray:
+    """Return the numbers (H, W) in the bytes of a depth image file."""
+    counts = _decompress(data, cv2.IMREAD_ANYCOLOR)
+    if counts.ndim != 2 or counts.dtype == np.uint8:
+        raise InputError('it holds a picture, not depth, which has one channel of 16 or 32 bits')
+    return counts
 
 
 def size_of(image: np.ndarray) -> tuple[int, int]:
@@ -113,6 +135,48 @@ def _pixels(msg: Any, sample: str, channels: int) -> np.ndarray:
     strides = (step, pixel, dtype.itemsize)
     view: np.ndarray = np.ndarray((height, width, channels), dtype, data, strides=strides)
     return view[..., 0] if channels == 1 else view
+
+
+def _semi_planar(msg: Any) -> np.ndarray:
+    """Return BGR for a plane of luma followed by one of chroma pairs."""
+    width, height, conversion = int(msg.width), int(msg.height), _SEMI_PLANAR[msg.encoding.lower()]
+    data = np.frombuffer(msg.data, np.uint8)
+    # Drivers disagree on `step` and some count the chroma rows in `height`: the length decides.
+    if conversion and len(data) == height * int(msg.step) == height * width and height % 3 == 0:
+        height = height * 2 // 3
+    check_image_size(width, height)
+    rows = height + (height + 1) // 2 if conversion else 3 * height
+    stride, spare = divmod(len(data), rows)
+    if spare or stride < width + width % 2 * bool(conversion):
+        raise InputError(
+            f'a {width}x{height} {msg.encoding} image needs {rows} rows of at least {width} bytes, '
+            f'but has {len(data)} bytes'
+        )
+    planes = data.reshape(rows, stride)
+    if conversion:
+        if height % 2:
+            planes = np.insert(planes, height, planes[height - 1], axis=0)
+        return cv2.cvtColor(planes[:, : width + width % 2], conversion)[:height, :width]
+    chroma = planes[height:].reshape(height, stride, 2)[:, :width]
+    return cv2.transform(np.dstack([planes[:height, :width], chroma]), _BGR_FROM_YUV)
+
+
+def _by_cv_bridge(msg: Any) -> np.ndarray:
+    """Return BGR for an encoding that we do not know, where ROS supplies its own converter."""
+    check_image_size(int(msg.width), int(msg.height))
+    try:
+        from cv_bridge import CvBridge
+
+        fields = ('encoding', 'width', 'height', 'step', 'is_bigendian')
+        image = SimpleNamespace(
+            **{name: getattr(msg, name) for name in fields}, data=bytes(msg.data)
+        )
+        return CvBridge().imgmsg_to_cv2(image, 'bgr8')
+    except Exception:  # it is missing, built for another numpy, or does not know it either
+        raise InputError(
+            f'image encoding {msg.encoding!r} is not supported; '
+            'use a mono, bgr, rgb, bgra, rgba, Bayer, yuv422, nv12, nv21 or nv24 one'
+        ) from None
 
 
 def _to_bytes(image: np.ndarray) -> np.ndarray:
@@ -163,12 +227,16 @@ def _check_jpeg(data: bytes) -> None:
 
 
 def _decompress_depth(data: bytes, described: str) -> np.ndarray:
-    if 'rvl' in described:
-        raise InputError("RVL depth is not supported; set the publisher's depth format to png")
     start = _DEPTH_HEADER_BYTES if data.startswith(_PNG, _DEPTH_HEADER_BYTES) else 0
-    depth = _decompress(data[start:], cv2.IMREAD_ANYCOLOR)
-    if depth.ndim != 2 or depth.dtype == np.uint8:
-        raise InputError(f'{described!r} holds a picture, not depth; use the compressedDepth topic')
+    if 'rvl' in described:
+        from pedtrack_ros.sensors.rvl import decode_rvl  # numba is slow to import
+
+        start = _DEPTH_HEADER_BYTES
+        depth = decode_rvl(data[start:])
+    else:
+        if not start and data.startswith(b'\xff\xd8'):
+            raise InputError(f'{described!r} holds no depth; use the compressedDepth topic')
+        depth = still_counts(data[start:])
     if not (start and described.startswith('32f')):
         return depth
     scale, offset = struct.unpack_from('<ff', data, 4)  # metres are stored as their inverse

@@ -88,6 +88,16 @@ class PoseSource:
             self._warn_of_mounting(frame, stamp_ns)
         return pose, base_from_camera
 
+    def between_cameras(self, frame: str, other: str, stamp_ns: int) -> np.ndarray | None:
+        """Return camera_from_other in optical axes, for two that look the same way."""
+        if frame == other or not (frame and other):
+            return np.eye(4)
+        if (pose := self._tf.lookup(frame, other, stamp_ns)) is None:
+            return None
+        if self._config.camera.frame_axes == 'body' or self._body_axes.get(frame):
+            pose = BODY_FROM_OPTICAL.T @ pose
+        return max(pose, pose @ BODY_FROM_OPTICAL, key=lambda each: each[2, 2])
+
     def _from_odometry(
         self, frame: str, stamp_ns: int, mount: np.ndarray | None
     ) -> tuple[np.ndarray | None, str]:
@@ -125,8 +135,9 @@ class PoseSource:
         axes = self._config.camera.frame_axes
         if axes == 'auto' and frame not in self._body_axes:
             # Were this an optical frame, the camera would be looking at the sky.
-            y_rises, z_rises = upright_from_frame[2, 1:3]
-            self._body_axes[frame] = bool(abs(y_rises) < LEVEL < z_rises)
+            x_rises, y_rises, z_rises = upright_from_frame[2, :3]
+            portrait = 'optical' in frame and abs(x_rises) > z_rises  # and tilted up
+            self._body_axes[frame] = bool(abs(y_rises) < LEVEL < z_rises and not portrait)
             if self._body_axes[frame]:
                 log.warning(
                     "the image's frame %s has z up, so it is taken as x ahead and not as an "

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pedtrack_ros.core.calibration import (
     CameraInfo,
     camera_from_info,
-    check_depth_aligned,
+    depth_misalignment,
     info_from_camera,
 )
 from pedtrack_ros.core.camera import Camera
@@ -41,7 +41,7 @@ def test_range_is_right_with_an_offset_left_camera_and_different_centres():
     ('left', 'right', 'cause'),
     [
         (info(), info(), 'baseline is zero'),
-        (info(tx=-60.0), info(), 'swapped'),
+        (info(tx=-60.0), info(tx=7.0), 'swapped'),
         (info(), info(tx=-60_000.0), 'millimetres'),
         (info(), info(tx=-0.12), '-fx times the baseline'),
         (info(k=(0.0,) * 9), None, r'not calibrated \(K\[0\] = 0\).*calibrate'),
@@ -97,18 +97,25 @@ def test_lenses_are_given_only_for_raw_images_that_need_them(model, d):
 
 
 @pytest.mark.parametrize(
-    ('size', 'frame', 'depth_info', 'cause'),
+    ('size', 'frame', 'change', 'cause'),
     [
-        ((848, 480), 'colour', None, '848x480'),
-        (SIZE, 'depth', None, 'its frame is depth'),
-        (SIZE, 'colour', info(p=(380.0, *info().p[1:])), 'focal length is 380'),
+        ((848, 480), 'colour', {}, '848x480'),
+        (SIZE, 'depth', {}, 'its frame is depth'),
+        (SIZE, 'colour', {'fx': 380.0}, 'focal length'),
+        (SIZE, 'colour', {'cx': 340.0}, 'principal point'),
     ],
 )
-def test_unaligned_depth_is_refused_with_the_cure(size, frame, depth_info, cause):
+def test_unaligned_depth_is_told_from_aligned(size, frame, change, cause):
     camera = camera_from_info(info(), None, SIZE, raw=False)
-    check_depth_aligned(camera, (320, 240), ('/colour', 'colour'), info())
-    with pytest.raises(InputError, match=f'{cause}.*depth_image_proc'):
-        check_depth_aligned(camera, size, ('colour', frame), depth_info)
+    half = camera_from_info(info(), None, (320, 240), raw=False)
+    assert not depth_misalignment(camera, (320, 240), ('colour', 'colour'), half)
+    assert cause in depth_misalignment(camera, size, ('colour', frame), replace(camera, **change))
+
+
+@pytest.mark.parametrize('sign', [1, -1])
+def test_a_baseline_in_the_left_projection_may_have_either_sign(sign):
+    camera = camera_from_info(info(tx=sign * 37.5), info(), SIZE, raw=False)
+    assert camera.baseline_m == pytest.approx(0.075)
 
 
 @seeded

@@ -76,12 +76,6 @@ def test_bad_images_are_skipped_and_counted_with_one_warning(messages, record, c
     assert recording.counts == {'bad_images': 2} and len(caplog.messages) == 1
 
 
-def test_swapped_cameras_are_refused(drive_bag):
-    config = configure({'input.left': RIGHT, 'input.right': LEFT})
-    with pytest.raises(InputError, match='swapped'):
-        list(open_recording(drive_bag, config))
-
-
 def test_two_rigs_are_listed_and_one_can_be_chosen(messages, record, drive, assert_same):
     cameras = messages.without('/odom', '/tf', '/tf_static')
     bag = record(messages.renamed('/', '/front/') + cameras.renamed('/', '/rear/'))
@@ -143,7 +137,9 @@ def test_rectified_topics_are_preferred_and_only_raw_ones_get_lenses(messages, r
 def test_colour_and_depth_come_back_as_written(drive, tmp_path, assert_same):
     camera = replace(drive[0].camera, baseline_m=0.0)
     frames = [
-        replace(f, camera=camera, right=None, depth_m=f.right[::2, ::2] / np.float32(10))
+        replace(
+            f, camera=camera, right=None, depth_m=f.right[::2, ::2] / np.float32(10), depth_unit=1.0
+        )
         for f in drive
     ]
     write_bag(tmp_path / 'bag', frames)

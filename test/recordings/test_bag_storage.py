@@ -13,7 +13,7 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.bag_files import BagFiles
 from pedtrack_ros.recordings.bag_writer import write_bag
-from pedtrack_ros.sensors.images import decode_depth, decode_image
+from pedtrack_ros.sensors.images import decode_image, depth_counts, depth_metres
 
 
 def cut(path, share):
@@ -161,7 +161,9 @@ def test_a_real_robots_pictures_decode_and_its_two_forms_of_depth_agree(data):
     for path in folder.glob('*.bag'):
         bag = BagFiles([path])
         found.update({topic: msg for topic in bag.kinds for _, msg in bag.first(topic)})
-    plain, coded = (decode_depth(found.pop(t)) for t in sorted(found) if '/depth/' in t)
+    plain, coded = (
+        depth_metres(depth_counts(found.pop(t)))[0] for t in sorted(found) if '/depth/' in t
+    )
     assert (plain == coded).all() and 0.3 < np.median(plain[plain > 0]) < 5
     assert sorted(decode_image(msg).ndim for msg in found.values()) == [2, 2, 3]
     with pytest.raises(InputError, match='frontleft.*hand_color.*hand_mono'):

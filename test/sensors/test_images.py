@@ -1,5 +1,7 @@
 import array
+import itertools
 import struct
+import sys
 from types import SimpleNamespace
 
 import cv2
@@ -10,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.sensors.images import decode_depth, decode_image
+from pedtrack_ros.sensors.images import decode_image, depth_counts, depth_metres
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 _V, _U = np.mgrid[:31, :45]
@@ -37,6 +39,10 @@ def packed(pixels, ending, described, header=b''):
     return SimpleNamespace(
         format=described, data=header + cv2.imencode(ending, pixels)[1].tobytes()
     )
+
+
+def decode_depth(msg, unit_m=0):
+    return depth_metres(depth_counts(msg), unit_m)[0]
 
 
 def difference(a, b):
@@ -173,3 +179,64 @@ def test_a_picture_is_not_taken_for_depth():
     for msg in (raw(GREY, 'mono8'), packed(GREY, '.jpg', 'jpeg')):
         with pytest.raises(InputError, match='depth'):
             decode_depth(msg)
+
+
+@pytest.mark.parametrize(('kind', 'encoding'), [('u2', '16UC1'), ('f4', '32FC1')])
+def test_a_given_depth_unit_replaces_the_convention(kind, encoding):
+    np.testing.assert_allclose(
+        decode_depth(raw((METRES * 4000).astype(kind), encoding), 25e-5), METRES
+    )
+
+
+@pytest.mark.parametrize('padding', [0, 6])
+@pytest.mark.parametrize('encoding', ['nv12', 'nv21', 'nv24'])
+def test_semi_planar_yuv_gives_the_picture(encoding, padding):
+    picture = BGR[:30, :44]
+    b, g, r = np.moveaxis(picture / 255, 2, 0)
+    luma = 0.299 * r + 0.587 * g + 0.114 * b  # BT.601
+    chroma = 128 + 224 * np.dstack([(b - luma) / 1.772, (r - luma) / 1.402])
+    if encoding != 'nv24':
+        chroma = cv2.resize(chroma, (22, 15), interpolation=cv2.INTER_AREA)
+    chroma = chroma[..., ::-1] if encoding == 'nv21' else chroma
+    planes = [16 + 219 * luma, chroma.reshape(len(chroma), -1)]
+    padded = [np.pad(p, ((0, 0), (0, padding * p.shape[1] // 44))).round() for p in planes]
+    msg = raw(padded[0].astype('u1'), encoding)
+    msg.width, msg.data = 44, msg.data + padded[1].astype('u1').tobytes()
+    assert difference(decode_image(msg), picture) <= 3
+    msg.data = msg.data[:-1]
+    with pytest.raises(InputError, match=f'{len(msg.data)} bytes'):
+        decode_image(msg)
+
+
+def rvl(counts):
+    """Code depth as the paper describes, the slow way."""
+    numbers, last = [], 0
+    runs = [list(run) for _, run in itertools.groupby(counts.ravel().tolist(), bool)]
+    runs = [[]] * bool(runs[0][0]) + runs + [[]]
+    for zeros, others in zip(runs[::2], runs[1::2], strict=False):
+        numbers += [len(zeros), len(others)]
+        for count in others:
+            numbers.append(2 * (count - last) if count >= last else 2 * (last - count) - 1)
+            last = count
+    text = ''
+    for number in numbers:
+        digits = f'{number:o}'[::-1]
+        text += ''.join(f'{int(digit) + 8:x}' for digit in digits[:-1]) + digits[-1]
+    words = [int(text[at : at + 8].ljust(8, '0'), 16) for at in range(0, len(text), 8)]
+    return struct.pack(f'<12x{len(words) + 2}I', *counts.shape[::-1], *words)
+
+
+@seeded
+@given(arrays('u2', st.tuples(st.integers(1, 9), st.integers(1, 9)), fill=st.just(0)))
+def test_rvl_is_lossless_and_refused_when_cut(counts):
+    msg = SimpleNamespace(format='16UC1; compressedDepth rvl', data=rvl(counts))
+    np.testing.assert_array_equal(depth_counts(msg), counts)
+    msg.data = msg.data[:-4]
+    with pytest.raises(InputError, match='RVL'):
+        depth_counts(msg)
+
+
+def test_without_cv_bridge_an_unknown_encoding_is_refused_by_name(monkeypatch):
+    monkeypatch.setitem(sys.modules, 'cv_bridge', None)
+    with pytest.raises(InputError, match="'yuv411' is not supported"):
+        decode_image(raw(GREY, 'yuv411'))

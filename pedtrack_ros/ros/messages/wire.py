@@ -9,12 +9,15 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.sensors.video import DEFINITIONS
 
 # The types used here are the same in Humble and in Jazzy.
 _STORE = get_typestore(Stores.ROS2_HUMBLE)
+for _kind, _definition in DEFINITIONS.items():
+    _STORE.register(get_types_from_msg(_definition, _kind))
 RECORD_VERSION = 1
 _POINT_TYPES = {1: 'i1', 2: 'u1', 3: 'i2', 4: 'u2', 5: 'i4', 6: 'u4', 7: 'f4', 8: 'f8'}
 _POINT_CODES = {np.dtype(name): code for code, name in _POINT_TYPES.items()}
