@@ -65,6 +65,7 @@ class Sensors:
         self._required: list[str] = []
         self._latched: set[str] = set()
         self._doubled = False
+        self.body_axes = False  # of the latest image's frame; results then name FRAME_optical
         self._profile = qos(node.depth, config.ros.reliable_inputs)
         add = partial(self._assembler.add, 'left')
         node.lead(self._message_type('left'), self.left_topic, self._profile, add)
@@ -102,7 +103,8 @@ class Sensors:
             self._node.health.watch(self._topics['right'], frame.right)
         if self._odometry:
             self._odometry.note_frame(frame, frame_id)
-        if self._node.config.camera.frame_axes == 'body':
+        self.body_axes = self._assembler.poses.has_body_axes(frame_id)
+        if self.body_axes:
             frame_id += '_optical'
         return frame, Header(bundle.stamp_ns, frame_id or 'camera')
 

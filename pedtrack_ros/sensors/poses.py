@@ -88,13 +88,18 @@ class PoseSource:
             self._warn_of_mounting(frame, stamp_ns)
         return pose, base_from_camera
 
+    def has_body_axes(self, frame: str) -> bool:
+        """Tell whether an image's frame has x ahead, as far as `lookup` has shown."""
+        axes = self._config.camera.frame_axes
+        return self._body_axes.get(frame, False) if axes == 'auto' else axes == 'body'
+
     def between_cameras(self, frame: str, other: str, stamp_ns: int) -> np.ndarray | None:
         """Return camera_from_other in optical axes, for two that look the same way."""
         if frame == other or not (frame and other):
             return np.eye(4)
         if (pose := self._tf.lookup(frame, other, stamp_ns)) is None:
             return None
-        if self._config.camera.frame_axes == 'body' or self._body_axes.get(frame):
+        if self.has_body_axes(frame):
             pose = BODY_FROM_OPTICAL.T @ pose
         return max(pose, pose @ BODY_FROM_OPTICAL, key=lambda each: each[2, 2])
 
@@ -144,7 +149,7 @@ class PoseSource:
                     'optical frame; set camera.frame_axes to body or optical to decide yourself',
                     frame,
                 )
-        body = self._body_axes[frame] if axes == 'auto' else axes == 'body'
+        body = self.has_body_axes(frame)
         return upright_from_frame @ BODY_FROM_OPTICAL if body else upright_from_frame
 
     def _warn_of_mounting(self, frame: str, stamp_ns: int) -> None:

@@ -30,8 +30,14 @@ def register(frame: Frame, depth_camera: Camera, camera_from_depth: np.ndarray) 
     projection[:, :3] = projection[:, :3] @ np.linalg.inv(_intrinsics(depth_camera))
     reach = REACH_PX * across * camera.fx / depth_camera.fx
     depth_m = np.zeros((height, width), np.float32)
-    _project(source, projection, reach, depth_m)
+    _project(np.ascontiguousarray(source, np.float32), projection, reach, depth_m)
     return replace(frame, depth_m=depth_m)
+
+
+def warm_up() -> None:
+    """Load or compile the kernel."""
+    camera = Camera.assumed(2, 2, 60)
+    register(Frame(0, 0, camera, depth_m=np.ones((2, 2), np.float32)), camera, np.eye(4))
 
 
 def _intrinsics(camera: Camera) -> np.ndarray:

@@ -24,6 +24,11 @@ def decode_rvl(data: bytes) -> np.ndarray:
     return counts.reshape(height, width)
 
 
+def warm_up() -> None:
+    """Load or compile the kernel."""
+    decode_rvl(struct.pack('<III', 1, 1, 1 << 28))
+
+
 @kernel
 def _expand(words: np.ndarray, counts: np.ndarray) -> bool:
     """Numbers come in nibbles: a run of zeros, a run of others, and then each one's step."""
