@@ -1,5 +1,6 @@
-"""Calibration from ROS YAML files and from KITTI's text files."""
+"""Calibration from the YAML files of ROS, OpenCV and Kalibr, and from KITTI's text files."""
 
+import logging
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,8 +11,11 @@ import numpy as np
 from pedtrack_ros.core.calibration import CameraInfo
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import rigid
+from pedtrack_ros.recordings.kalibr import read_camchain
 from pedtrack_ros.recordings.text import numbers, read_fields
 from pedtrack_ros.recordings.yaml_files import read_yaml
+
+log = logging.getLogger(__name__)
 
 KITTI_IMU_HEIGHT_M = 0.93  # above the road, in the drawing of KITTI's car
 _YAML = ('.yaml', '.yml')
@@ -23,6 +27,7 @@ _USUAL_NAMES = (
     'calib.yaml',
     'camera.yaml',
     'ost.yaml',
+    'camchain.yaml',
 )
 
 
@@ -43,6 +48,8 @@ def find_calibration(folder: Path) -> Path | None:
     candidates = [folder / name for name in _USUAL_NAMES]
     for whole in (Path(os.path.abspath(folder)), folder.resolve()):  # the drive may be a link
         candidates.append(whole.parent / 'calib_cam_to_cam.txt')
+    chains = list(folder.glob('[!.]*-camchain.yaml')) + list(folder.glob('camchain-*.yaml'))
+    candidates += chains if len(chains) == 1 else []  # Kalibr names them after their bag
     return next((path for path in candidates if path.is_file()), None)
 
 
@@ -59,14 +66,16 @@ def read_calibration(path: str | Path, kitti_camera: int = 2) -> Calibration:
         path = found
     if path.suffix.lower() not in _YAML:
         return _read_kitti(path, kitti_camera)
-    other = path.with_name(path.name.replace('left', 'right').replace('Left', 'Right'))
-    right = _read_ros(other) if other != path and other.is_file() else None
-    return Calibration(path, _read_ros(path), right)
-
-
-def _read_ros(path: Path) -> CameraInfo:
-    """Read what camera_calibration saves, or a CameraInfo that `ros2 topic echo` printed."""
     data = read_yaml(path)
+    if isinstance(data, dict) and 'cam0' in data:
+        return Calibration(path, *read_camchain(data, path))
+    other = path.with_name(path.name.replace('left', 'right').replace('Left', 'Right'))
+    right = _read_ros(read_yaml(other), other) if other != path and other.is_file() else None
+    return Calibration(path, _read_ros(data, path), right)
+
+
+def _read_ros(data: Any, path: Path) -> CameraInfo:
+    """Read what camera_calibration saves, or a CameraInfo that `ros2 topic echo` printed."""
 
     def entry(*names: str, default: Any = None) -> Any:
         value = next((data[name] for name in names if name in data), default)
@@ -85,14 +94,15 @@ def _read_ros(path: Path) -> CameraInfo:
         x, y, width, height = (
             int(roi.get(n, 0)) for n in ('x_offset', 'y_offset', 'width', 'height')
         )
+        terms = matrix('distortion_coefficients', 'd', [])
         return CameraInfo(
             k=matrix('camera_matrix', 'k'),
             width=int(entry('image_width', 'width')),
             height=int(entry('image_height', 'height')),
             p=matrix('projection_matrix', 'p', [0] * 12),
             r=matrix('rectification_matrix', 'r', [0] * 9),
-            d=matrix('distortion_coefficients', 'd', []),
-            model=str(entry('distortion_model', default='') or ''),
+            d=terms,
+            model=_distortion_model(data, terms, path),
             binning=(max(int(data.get('binning_x', 1)), 1), max(int(data.get('binning_y', 1)), 1)),
             roi=(x, y, width, height),
         )
@@ -100,6 +110,22 @@ def _read_ros(path: Path) -> CameraInfo:
         raise
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f'{path}: a size or a matrix is not made of numbers ({error})') from None
+
+
+def _distortion_model(data: dict, terms: tuple[float, ...], path: Path) -> str:
+    """Some versions of camera_calibration, and OpenCV's own program, name a fisheye otherwise."""
+    if data.get('distortion_model'):
+        return str(data['distortion_model'])
+    kind = str(data.get('camera_model', '')).lower()
+    if kind in ('fisheye', 'equidistant') or data.get('fisheye_model'):
+        return 'equidistant'
+    if len(terms) == 4 and any(terms) and not kind and 'fisheye_model' not in data:
+        log.warning(
+            '%s has four distortion coefficients and no distortion_model, so plumb_bob is assumed; '
+            'for a fisheye, add "distortion_model: equidistant"',
+            path,
+        )
+    return ''
 
 
 class _KittiFile:
@@ -150,7 +176,7 @@ def _read_kitti(path: Path, camera: int) -> Calibration:
     if left is None:
         raise InputError(
             f'{path}: no P{camera} or P_rect_0{camera} line; '
-            'calibration must be a KITTI text file or a ROS .yaml file'
+            'calibration must be a KITTI text file, or a ROS or Kalibr .yaml file'
         )
     p = np.reshape(left.p, (3, 4))
     offset = np.linalg.lstsq(p[:, :3], p[:, 3], rcond=None)[0]
