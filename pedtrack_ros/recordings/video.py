@@ -1,18 +1,24 @@
-"""A video file as a single camera."""
+"""A video file, of one camera or of two side by side."""
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
+import numpy as np
 
 from pedtrack_ros.config import Config
+from pedtrack_ros.core.calibration import same_shape
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings.calibration_files import find_calibration, read_calibration
 from pedtrack_ros.recordings.clock import Clock
-from pedtrack_ros.recordings.layout import find_stamps
-from pedtrack_ros.recordings.recording import FPS_LIMITS, Recording, size_of
+from pedtrack_ros.recordings.layout import find_stamps, read_seqinfo
+from pedtrack_ros.recordings.recording import Recording
+from pedtrack_ros.recordings.video_header import pixel_aspect, swaps_sides, turn_of, turned
+from pedtrack_ros.recordings.video_stamps import VideoStamps, own_rate, position_ns
+from pedtrack_ros.sensors.images import size_of
 
 VIDEO_SUFFIXES = (
     *('.avi', '.mp4', '.m4v', '.mov', '.mkv', '.webm', '.mpg', '.mpeg', '.wmv', '.flv', '.ogv'),
@@ -42,17 +48,17 @@ class VideoRecording(Recording):
     ) -> None:
         calib = calib or (folder and find_calibration(folder))
         super().__init__(path, config, read_calibration(calib) if calib else None)
-        if config.input.mode not in ('auto', 'mono'):
-            raise InputError(
-                f'{path}: input.mode is {config.input.mode}, but a video is one camera'
-            )
+        if config.input.mode == 'depth':
+            raise InputError(f'{path}: input.mode is depth, but a video holds no depth')
         capture = self._open()
         self._length = max(int(capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0)
-        stated = capture.get(cv2.CAP_PROP_FPS)
+        self._turn, self._aspect = turn_of(path, capture), pixel_aspect(capture)
+        self._stated_fps, rate = capture.get(cv2.CAP_PROP_FPS), own_rate(capture)
         capture.release()
-        valid = FPS_LIMITS[0] <= stated <= FPS_LIMITS[1]
-        own_rate = (stated, "from the video's header") if valid else None
-        self._clock = Clock(folder or path, fps, folder and find_stamps(folder), own_rate)
+        self._clock = Clock(folder or path, fps, folder and find_stamps(folder), rate)
+        self._own_fps = rate[0] if rate else self._clock.fps
+        overridden = fps or len(self._clock.stamps_ns) > 1
+        self._own_stamps = not (overridden or 'framerate' in read_seqinfo(folder or path))
         self._clock.warn_if_short(self._length)
         self.fps = self._clock.fps
         self.facts = {'kind': 'video', 'rate': self._clock.description, 'odometry': 'none'}
@@ -64,6 +70,7 @@ class VideoRecording(Recording):
             capture.open(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, self.config.threads])
         if not capture.isOpened() and not capture.open(name):
             raise InputError(f'{self.path}: damaged, or not a video that OpenCV can read')
+        capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
         return capture
 
     def __len__(self) -> int:
@@ -71,6 +78,7 @@ class VideoRecording(Recording):
 
     def _frames(self) -> Iterator[Frame]:
         capture, read = self._open(), 0
+        stamps = VideoStamps(self._own_fps)
         try:
             for index in itertools.count():
                 found, image = capture.read()
@@ -78,11 +86,41 @@ class VideoRecording(Recording):
                     for lost in range(read, index):
                         self._skip('bad_images', f'{self.path}: frame {lost} is damaged')
                     read = index + 1
-                    camera = self._camera_by_file(size_of(image), False, self.path.name)
-                    yield Frame(index, self._clock.stamp_ns(index), camera, image)
+                    own_ns = self._clock.stamp_ns(0) + stamps.next(index, position_ns(capture))
+                    stamp_ns = own_ns if self._own_stamps else self._clock.stamp_ns(index)
+                    yield self._frame(index, stamp_ns, image)
                 elif index >= min(read + MAX_BAD_RUN, self._length):
                     break
         finally:
             capture.release()
-        if read < self._length - 1:  # some containers only estimate their length
+        # Some containers only estimate their length, as their duration times the stated rate.
+        if max(read, stamps.latest_end_s * self._stated_fps) < self._length - 1:
             self._skip('cut_files', f'{self.path} ends after {read} of {self._length} frames')
+
+    def _frame(self, index: int, stamp_ns: int, stored: np.ndarray) -> Frame:
+        stretch = self._aspect != 1 and self._wants_square_pixels(stored)
+        if stretch:
+            stored = cv2.resize(stored, self._square_size(stored))
+        left, right = self._views(turned(stored, self._turn))
+        if right is None and self.config.input.mode == 'stereo':
+            raise InputError(
+                f'{self.path}: input.mode is stereo, but a video is one camera, unless it holds '
+                'two views side by side and --calib describes both'
+            )
+        camera = self._camera_by_file(size_of(left), right is not None, self.path.name)
+        if not (stretch or camera.calibrated):
+            tall = 1 / self._aspect if swaps_sides(self._turn) else self._aspect
+            camera = replace(camera, fy=camera.fx * tall)
+        return Frame(index, stamp_ns, camera, left, right)
+
+    def _square_size(self, stored: np.ndarray) -> tuple[int, int]:
+        return max(round(stored.shape[1] * self._aspect), 1), stored.shape[0]
+
+    def _wants_square_pixels(self, stored: np.ndarray) -> bool:
+        """The detector misses squeezed people. But a user's files may be in the stored pixels."""
+        if self.calibration is None:
+            return self.detections is None
+        width, height = self._square_size(stored)
+        shown = (height, width) if swaps_sides(self._turn) else (width, height)
+        calibrated = self.calibration.left.image_size
+        return min(calibrated) > 0 and same_shape(shown, calibrated)
