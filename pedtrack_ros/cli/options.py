@@ -27,7 +27,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and what says how to read it."""
     add = parser.add_argument
-    add('input', metavar='INPUT', type=Path, help='a bag, a KITTI or MOT folder, a video or images')
+    add('input', metavar='INPUT', type=Path, help='a bag, a video, or a folder of images')
     add('--calib', metavar='FILE', type=Path, help='KITTI text, Kalibr or ROS YAML (left.yaml)')
     add('--fps', metavar='HZ', type=float, help="frame rate, in place of the recording's own")
     add_config_arguments(parser)

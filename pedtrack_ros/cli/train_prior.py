@@ -16,10 +16,11 @@ from pedtrack_ros.drawing.prior import draw_prior
 from pedtrack_ros.recordings import Recording, open_recording
 from pedtrack_ros.recordings.layout import IMAGE_SUFFIXES
 from pedtrack_ros.recordings.opening import BAG_SUFFIXES
-from pedtrack_ros.recordings.recording import USUAL_FPS, check_rate, size_of
+from pedtrack_ros.recordings.recording import USUAL_FPS, check_rate
 from pedtrack_ros.recordings.rows import MOT_PERSON_CLASSES, read_mot_rows
 from pedtrack_ros.recordings.text import numbers, read_fields
 from pedtrack_ros.recordings.video import VIDEO_SUFFIXES
+from pedtrack_ros.sensors.images import size_of
 from pedtrack_ros.training import prior
 from pedtrack_ros.training.interest_points import walks_in
 

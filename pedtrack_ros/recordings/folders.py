@@ -1,4 +1,4 @@
-"""Recordings that are folders of pictures: KITTI, MOTChallenge or plain."""
+"""Recordings that are folders of pictures: KITTI, MOTChallenge, RGB-D or plain."""
 
 import logging
 from collections.abc import Iterator
@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from pedtrack_ros.config import Config
+from pedtrack_ros.core.calibration import same_shape
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings import kitti
 from pedtrack_ros.recordings.calibration_files import Calibration, read_calibration
 from pedtrack_ros.recordings.clock import Clock
-from pedtrack_ros.recordings.images import read_image
+from pedtrack_ros.recordings.images import read_counts, read_image
 from pedtrack_ros.recordings.layout import Layout, seqinfo_number
-from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, size_of
+from pedtrack_ros.recordings.recording import USUAL_FPS, Recording, rate_of
 from pedtrack_ros.recordings.rows import MAX_FRAME
+from pedtrack_ros.sensors.images import depth_metres, size_of
 from pedtrack_ros.sensors.poses import configured_mounting
 
 log = logging.getLogger(__name__)
@@ -36,26 +38,32 @@ class FolderRecording(Recording):
         self._base_from_camera = self.calibration.base_from_camera if self.calibration else None
         self._fixed_from_camera = self._read_poses()
         own_rate = (USUAL_FPS, 'assumed') if layout.kind == 'KITTI folder' else None
+        if listed_rate := rate_of(list(layout.stamps_ns)):
+            own_rate = listed_rate, 'from the stamps'
         self._clock = Clock(path, fps, layout.stamps, own_rate)
         self._clock.warn_if_short(max(layout.left, default=-1) + 1)
         self.fps, self._given_fps = self._clock.fps, fps
+        others = f'{len(layout.depth)} depth' if layout.depth else f'{len(layout.right)} right'
         self.facts = {
             'kind': layout.kind,
-            'images': f'{len(layout.left)} left, {len(layout.right)} right',
+            'images': f'{len(layout.left)} left, {others}',
             'rate': self._clock.description,
             'odometry': str(layout.oxts) if self._fixed_from_camera else 'none',
         }
 
     def _is_stereo(self, calibration: Calibration | None) -> bool:
         mode = self.config.input.mode
-        if mode == 'depth' or (mode == 'stereo' and not self._layout.right):
+        in_one_picture = self._layout.left and calibration and calibration.right
+        if not {'depth': self._layout.depth, 'stereo': self._layout.right or in_one_picture}.get(
+            mode, True
+        ):
             raise InputError(f'{self.path}: input.mode is {mode}, but there are no such images')
         stereo = bool(self._layout.right) and mode != 'mono'
         if stereo and not (calibration and calibration.right):
             lack = f'{calibration.path} has no right camera' if calibration else 'no calibration'
             raise InputError(
-                f'{self.path}: stereo images, but {lack}; give --calib (KITTI text, or left.yaml '
-                'beside right.yaml), or --set input.mode=mono'
+                f'{self.path}: stereo images, but {lack}; give --calib (KITTI text, a Kalibr '
+                'camchain, or left.yaml beside right.yaml), or --set input.mode=mono'
             )
         return stereo
 
@@ -92,18 +100,23 @@ class FolderRecording(Recording):
     def _frames(self) -> Iterator[Frame]:
         camera, name = None, self.path.resolve().name
         for index in self._indices():
-            left = right = None
+            left = right = depth_m = unit_m = None
             if self._layout.left:
                 try:
                     left = read_image(self._layout.left[index])
                 except InputError as error:
                     self._skip('bad_images', error)
                     continue
-                right = self._right_image(index, left) if self._stereo else None
+                if self._stereo:
+                    right = self._right_image(index, left)
+                elif self._layout.depth:
+                    depth_m, unit_m = self._depth_image(index, left, first=camera is None)
+                else:
+                    left, right = self._split(left, first=camera is None)
             if camera is None or left is not None:
                 size = self._unseen_size() if left is None else size_of(left)
                 try:
-                    camera = self._camera_by_file(size, self._stereo, name)
+                    camera = self._camera_by_file(size, self._stereo or right is not None, name)
                 except InputError as error:
                     if camera is None:
                         raise
@@ -114,8 +127,42 @@ class FolderRecording(Recording):
                 self._skip(
                     'frames_without_odometry', f'{self._layout.oxts}: no pose for frame {index}'
                 )
-            stamp_ns = self._clock.stamp_ns(index)
-            yield Frame(index, stamp_ns, camera, left, right, None, pose, self._base_from_camera)
+            parts = left, right, depth_m, pose, self._base_from_camera
+            yield Frame(index, self._stamp_ns(index), camera, *parts, depth_unit=unit_m)
+
+    def _stamp_ns(self, index: int) -> int:
+        listed = self._layout.stamps_ns
+        if listed and not self._given_fps:
+            return listed[index]
+        return self._clock.stamp_ns(index) + (listed[0] if listed else 0)
+
+    def _split(self, image: np.ndarray, first: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        left, right = self._views(image)
+        if first and right is None and self.config.input.mode == 'stereo':
+            raise InputError(f'{self.path}: input.mode is stereo, but there are no such images')
+        return left, right
+
+    def _depth_image(
+        self, index: int, left: np.ndarray, first: bool
+    ) -> tuple[np.ndarray, float] | tuple[None, None]:
+        """Return metres, and the unit in which they were read."""
+        if index not in self._layout.depth:
+            self._skip('unpaired_images', f'{self._layout.left[index]} has no depth image')
+            return None, None
+        path = self._layout.depth[index]
+        try:
+            counts = read_counts(path)
+        except InputError as error:
+            self._skip('bad_right_or_depth_images', error)
+            return None, None
+        if not same_shape(size_of(counts), size_of(left)):
+            cause = f'{path}: its size is {size_of(counts)}, the colour image {size_of(left)}'
+            if first:
+                raise InputError(f'{cause}; give aligned depth images, or --set input.mode=mono')
+            self._skip('bad_right_or_depth_images', cause)
+            return None, None
+        own_unit_m = self._layout.depth_unit_m if counts.dtype.kind != 'f' else 0.0
+        return depth_metres(counts, self.config.input.depth_unit or own_unit_m)
 
     def _right_image(self, index: int, left: np.ndarray) -> np.ndarray | None:
         if index not in self._layout.right:

@@ -2,12 +2,14 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from pedtrack_ros.config import InputConfig
 from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.recordings import rgbd
 from pedtrack_ros.recordings.calibration_files import find_calibration
 from pedtrack_ros.recordings.rows import MAX_FRAME
 from pedtrack_ros.recordings.text import read_text
@@ -71,6 +73,9 @@ class Layout:
     stamps: Path | None = None
     oxts: Path | None = None
     kitti_camera: int = 2
+    depth: dict[int, Path] = field(default_factory=dict)
+    depth_unit_m: float = 0.0  # of whole counts, where the format has its own
+    stamps_ns: tuple[int, ...] = ()  # by frame index, where lists or file names give them
 
 
 def _existing(*paths: Path) -> Path | None:
@@ -87,7 +92,9 @@ def _by_number(files: list[Path]) -> dict[int, Path] | None:
     return named if len(named) == len(files) and max(named, default=0) <= MAX_FRAME else None
 
 
-def _pair(left: list[Path], right: list[Path]) -> tuple[dict[int, Path], dict[int, Path]]:
+def _pair(
+    left: list[Path], right: list[Path], names: tuple[str, str] = ('left', 'right')
+) -> tuple[dict[int, Path], dict[int, Path]]:
     lefts, rights = _by_number(left), _by_number(right)
     if lefts is not None and rights is not None:
         # KITTI's own names count from 0, so a later start means missing frames. Others may not.
@@ -98,11 +105,46 @@ def _pair(left: list[Path], right: list[Path]) -> tuple[dict[int, Path], dict[in
     if right and (not any(partners) or len(digits) < len(right)):
         if len(left) != len(right):
             raise InputError(
-                f'{left[0].parent}: {len(left)} left and {len(right)} right images share no '
-                'numbers; give the two of a pair the same name'
+                f'{left[0].parent}: {len(left)} {names[0]} and {len(right)} {names[1]} images '
+                'share no numbers; give the two of a pair the same name'
             )
         partners = list(right)
     return dict(enumerate(left)), {i: file for i, file in enumerate(partners) if file}
+
+
+def _in_order(
+    left: dict[int, Path], other: dict[int, Path]
+) -> tuple[dict[int, Path], dict[int, Path]]:
+    """Count plain pictures in order, whatever their numbers."""
+    order = list(enumerate(sorted(left)))
+    return {i: left[n] for i, n in order}, {i: other[n] for i, n in order if n in other}
+
+
+def _rgbd_layout(folder: Path, config: InputConfig, calibration: Path | None) -> Layout | None:
+    """Pair colour and depth by the stamps in TUM's lists or in their names, or else by number."""
+    wanted = config.mode != 'mono'
+    files = _pictures(folder / 'rgb') or _pictures(folder / 'color')
+    depths = _pictures(folder / 'depth') if wanted else []
+    if not files:
+        return None
+    kind, unit_m = 'RGB-D folder', 0.0
+    colour, depth = rgbd.stamped_by_name(files), rgbd.stamped_by_name(depths)
+    if (folder / 'rgb.txt').is_file():
+        kind, unit_m = 'TUM RGB-D folder', rgbd.TUM_UNIT_M
+        colour = rgbd.read_list(folder / 'rgb.txt')
+        if wanted and (folder / 'depth.txt').is_file():
+            depth = rgbd.read_list(folder / 'depth.txt')
+    if colour and depth is not None:
+        left = {index: file for index, (_, file) in enumerate(colour)}
+        paired = rgbd.pair_by_stamp(colour, depth, config.sync_tolerance) if depth else {}
+    else:
+        files = [file for _, file in colour] if colour else files
+        left, paired = _in_order(*_pair(files, depths, ('colour', 'depth')))
+    stamps_ns = tuple(stamp_ns for stamp_ns, _ in colour or ())
+    stamps = None if stamps_ns else find_stamps(folder)
+    return Layout(
+        kind, left, {}, calibration, stamps, depth=paired, depth_unit_m=unit_m, stamps_ns=stamps_ns
+    )
 
 
 def find_stamps(folder: Path) -> Path | None:
@@ -110,7 +152,7 @@ def find_stamps(folder: Path) -> Path | None:
     return _existing(folder / 'timestamps.txt', folder / 'times.txt')
 
 
-def find_layout(folder: Path) -> Layout:
+def find_layout(folder: Path, config: InputConfig) -> Layout:
     """Tell what kind of folder this is. One without pictures has an empty `left`."""
     calibration = find_calibration(folder)
     oxts = _existing(folder / 'oxts.txt', folder / 'oxts' / 'data')
@@ -119,12 +161,8 @@ def find_layout(folder: Path) -> Layout:
         if files := _pictures(folder / left_name):
             left, right = _pair(files, _pictures(folder / right_name))
             stamps = _existing(folder / left_name / 'timestamps.txt') or stamps
-            if left_name == 'left':  # plain pictures count in order, whatever their numbers
-                order = list(enumerate(sorted(left)))
-                left, right = (
-                    {i: side[n] for i, n in order if n in side} for side in (left, right)
-                )
-                return Layout('image folder', left, right, calibration, stamps, oxts)
+            if left_name == 'left':
+                return Layout('image folder', *_in_order(left, right), calibration, stamps, oxts)
             camera = 0 if left_name.endswith('0') else 2
             return Layout('KITTI folder', left, right, calibration, stamps, oxts, camera)
     # The tracking benchmark comes as several downloads, which people often join by links.
@@ -142,4 +180,6 @@ def find_layout(folder: Path) -> Layout:
         left = {number - first: file for number, file in numbered.items()}
         return Layout('MOT folder', left, {}, calibration, stamps)
     left = dict(enumerate(_pictures(folder) or _pictures(folder / 'images')))
+    if len(left) <= 1 and (layout := _rgbd_layout(folder, config, calibration)):  # or a preview
+        return layout
     return Layout('image folder' if left else 'KITTI folder', left, {}, calibration, stamps, oxts)

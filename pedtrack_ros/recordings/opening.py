@@ -12,7 +12,7 @@ from pedtrack_ros.recordings.rows import read_detections
 from pedtrack_ros.recordings.video import VIDEO_SUFFIXES, VideoRecording
 
 BAG_SUFFIXES = ('.mcap', '.db3', '.bag', '.mcap.zstd', '.db3.zstd', '.bag.active')
-_KINDS = 'a ROS bag, a KITTI or MOT folder, a video or a folder of images'
+_KINDS = 'a ROS bag, a KITTI, MOT or RGB-D folder, a video or a folder of images'
 
 
 def open_recording(
@@ -23,7 +23,7 @@ def open_recording(
     detections: str | Path | None = None,
     fps: float | None = None,
 ) -> Recording:
-    """Open a bag, a KITTI or MOT folder, a video or a folder of images.
+    """Open a bag, a KITTI, MOT or RGB-D folder, a video or a folder of images.
 
     `calib` and `fps` override what the recording holds. `detections` is a file of MOT or KITTI
     rows, which every frame then carries in place of the detector's.
@@ -70,7 +70,7 @@ def _open(
 def _open_folder(
     path: Path, config: Config, calib: Path | None, fps: float | None, has_detections: bool
 ) -> Recording:
-    layout = find_layout(path)
+    layout = find_layout(path, config.input)
     videos = files_in(path, VIDEO_SUFFIXES)
     videos = [video for video in videos if video.name != VIDEO] or videos  # an earlier result
     if len(videos) == 1 and len(layout.left) <= 1:  # at most a preview
