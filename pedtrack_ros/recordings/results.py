@@ -16,7 +16,8 @@ from pedtrack_ros.core.records import Tracks
 from pedtrack_ros.core.tables import BOX, TRACK
 
 VERSION = 1
-TABLES = ('tracks.csv', 'mot.txt', 'kitti.txt', 'contours.jsonl')
+TRACKS = 'tracks.csv'
+TABLES = (TRACKS, 'mot.txt', 'kitti.txt', 'contours.jsonl')
 SUMMARY, VIDEO = 'summary.json', 'tracks.mp4'
 FILES = (*TABLES, SUMMARY, VIDEO)
 
@@ -52,10 +53,16 @@ class ResultWriter:
     """Writes tracks, frame by frame, into a folder.
 
     `kitti_offset_m` is the recording's; with it, kitti.txt is in the frame of KITTI's labels.
+    Without `one_camera` there is only tracks.csv, to be filled by `write_table`.
     """
 
     def __init__(
-        self, folder: str | Path, force: bool = False, kitti_offset_m: np.ndarray | None = None
+        self,
+        folder: str | Path,
+        force: bool = False,
+        kitti_offset_m: np.ndarray | None = None,
+        *,
+        one_camera: bool = True,
     ) -> None:
         self.folder = Path(folder).expanduser()
         self.frames = 0
@@ -66,10 +73,11 @@ class ResultWriter:
                 path.unlink()
             self.folder.mkdir(parents=True, exist_ok=True)
             self._write_summary({'complete': False}, 'w', _SUMMARY_RESERVE)
-            self._files = [(self.folder / name).open('wb', buffering=0) for name in TABLES]
+            names = TABLES if one_camera else (TRACKS,)
+            self._files = [(self.folder / name).open('wb', buffering=0) for name in names]
         except OSError as error:
             raise self._failure(error) from None
-        self._append([','.join(_COLUMNS) + '\n', '', '', ''])
+        self._append([','.join(_COLUMNS) + '\n'])
 
     def write(self, frame_index: int, tracks: Tracks, camera: Camera | None = None) -> None:
         """Add one frame's tracks, which may be none.
@@ -87,13 +95,21 @@ class ResultWriter:
             ]
             self._append(
                 [
-                    ''.join(_CSV_ROW % row for row in table[list(_COLUMNS)].tolist()),
+                    _csv_rows(table),
                     _mot_rows(table),
                     _kitti_rows(table, invert(tracks.fixed_from_camera), self._offset_m, camera),
                     ''.join(json.dumps(contour) + '\n' for contour in contours),
                 ]
             )
         self._ids.update(ids)
+        self.frames += 1
+
+    def write_table(self, frame_index: int, table: np.ndarray) -> None:
+        """Add one frame's TRACK table to tracks.csv alone."""
+        table = table.copy()
+        table['frame'] = frame_index
+        self._append([_csv_rows(table)])
+        self._ids.update(table['id'].tolist())
         self.frames += 1
 
     def close(self, summary: dict[str, Any]) -> dict[str, Any]:
@@ -115,7 +131,7 @@ class ResultWriter:
     def _append(self, texts: list[str]) -> None:
         ends = [file.tell() for file in self._files]
         try:
-            for file, text in zip(self._files, texts, strict=True):
+            for file, text in zip(self._files, texts, strict=False):
                 data = text.encode()
                 while data:
                     data = data[file.write(data) :]
@@ -134,6 +150,10 @@ class ResultWriter:
 
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def _csv_rows(table: np.ndarray) -> str:
+    return ''.join(_CSV_ROW % row for row in table[list(_COLUMNS)].tolist())
 
 
 def _mot_rows(table: np.ndarray) -> str:

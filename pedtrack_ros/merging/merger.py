@@ -1,0 +1,167 @@
+"""The merger: tracks go in camera by camera, and one list comes out."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.core.tables import TRACK
+from pedtrack_ros.merging import gaussians
+from pedtrack_ros.merging.gaussians import AGE, FRAME, ID, RISK, STAMP
+from pedtrack_ros.merging.people import People, fuse
+from pedtrack_ros.tracking.collision import Alarm
+
+RESTART_SHOWN_S = 5.0
+
+
+@dataclass(frozen=True)
+class Report:
+    """What one camera's tracker says of one frame."""
+
+    camera: str
+    stamp_s: float
+    table: np.ndarray  # of TRACK, in the merger's fixed frame
+    seeing: bool = True  # False: blind, frozen or without a detector
+    warning: bool = False
+    run: float | None = None  # changes whenever the tracker's ids start again
+
+
+@dataclass
+class _Camera:
+    stamp_s: float = -math.inf
+    arrival_s: float = -math.inf
+    restart_s: float = -math.inf
+    frame: float = -1
+    run: float | None = None
+    seeing: bool = False
+    warning: bool = False
+
+
+class Merger:
+    """Call `add` with each report as it arrives, and `merged` whenever a list is wanted."""
+
+    def __init__(self, cameras: Sequence[str], config: Config) -> None:
+        if not cameras or len(set(cameras)) < len(cameras):
+            raise InputError(f'each camera must be named once, not as in [{", ".join(cameras)}]')
+        self.config = config
+        self.counts: Counter[str] = Counter()
+        self.stamp_s = -math.inf  # the rig's time: that of its newest report
+        self._cameras = {name: _Camera() for name in cameras}
+        self._people = People()
+        self._alarm, self._alarm_s = Alarm(), math.inf
+
+    def warm_up(self) -> None:
+        """Load or compile every kernel."""
+        Merger(['one'], self.config).add(Report('one', 0.0, np.zeros(1, TRACK)))
+
+    def add(self, report: Report, arrival_s: float | None = None) -> None:
+        """Take a report. `arrival_s` is on any steady clock; recordings need none."""
+        camera, stamp_s = self._cameras[report.camera], report.stamp_s
+        if 0 < camera.stamp_s - stamp_s < self.config.merge.timeout:
+            self.counts['reports_out_of_order'] += 1
+            return
+        camera.stamp_s, camera.arrival_s = stamp_s, stamp_s if arrival_s is None else arrival_s
+        self._keep_time(camera)
+        if not self._is_current(camera):
+            return
+        rows = self._rows(report)
+        if self._has_restarted(camera, report, rows):
+            camera.restart_s = stamp_s
+            self._people.disown(report.camera)
+        self._people.update(report.camera, rows, stamp_s, self.config.tracker.memory)
+        camera.seeing = report.seeing
+        warning = report.warning or (rows[:, RISK] >= self.config.warning.raise_above).any()
+        camera.warning = bool(warning) or (camera.warning and not report.seeing)
+
+    def merged(self, stamp_s: float | None = None) -> tuple[np.ndarray, bool]:
+        """Return the TRACK table, at the rig's time unless one is given, and the warning."""
+        stamp_s = self.stamp_s if stamp_s is None else stamp_s
+        members = sorted(self._people.listed(), key=lambda member: member.name)
+        rows = fuse(members, stamp_s)[1]
+        names = dict.fromkeys(member.name for member in members)
+        rows[:, ID] = [name.id for name in names]
+        rows[:, AGE] = [stamp_s - name.born_s for name in names]
+        dt, self._alarm_s = max(stamp_s - self._alarm_s, 0), stamp_s
+        raised = self._alarm.update(rows[:, RISK].max(initial=0), dt, self.config.warning)
+        # A camera's last warning stands while it is missing: nobody has seen that person leave.
+        warning = raised or any(camera.warning for camera in self._cameras.values())
+        return gaussians.table_of(rows), warning
+
+    def unknown(self) -> dict[str, str]:
+        """Return why, for each camera whose side of the vehicle is unknown."""
+        newest_s = max(camera.arrival_s for camera in self._cameras.values())
+        causes = {}
+        for name, camera in self._cameras.items():
+            if self._is_current(camera):
+                if not camera.seeing:
+                    causes[name] = 'cannot see'
+            elif camera.arrival_s == -math.inf:
+                causes[name] = 'has sent no tracks'
+            elif newest_s - camera.arrival_s > self.config.merge.timeout / 2:
+                causes[name] = 'has stopped sending tracks'
+            else:
+                causes[name] = (
+                    f'has stamps {camera.stamp_s - self.stamp_s:+.1f} s from the others '
+                    '(synchronise the clocks, or raise merge.timeout)'
+                )
+        return causes
+
+    def restarted(self) -> list[str]:
+        """Return the cameras whose ids have lately started again."""
+        cameras = self._cameras.items()
+        return [name for name, c in cameras if abs(self.stamp_s - c.restart_s) < RESTART_SHOWN_S]
+
+    def change_frame(self) -> None:
+        """Note that reports now come in another fixed frame. Ids last, but places do not."""
+        for name, camera in self._cameras.items():
+            camera.stamp_s = -math.inf
+            self._people.unlist(name)
+
+    def _is_current(self, camera: _Camera) -> bool:
+        return abs(self.stamp_s - camera.stamp_s) <= self.config.merge.timeout
+
+    def _keep_time(self, latest: _Camera) -> None:
+        """Follow the clock that most cameras share, so that one wrong clock costs one camera."""
+        timeout_s = self.config.merge.timeout
+        if self._is_current(latest):
+            self.stamp_s = max(self.stamp_s, latest.stamp_s)
+        else:
+            heard = [
+                c for c in self._cameras.values() if c.arrival_s > latest.arrival_s - timeout_s
+            ]
+            agreeing = sum(abs(c.stamp_s - latest.stamp_s) <= timeout_s for c in heard)
+            if agreeing > sum(map(self._is_current, heard)):
+                if not 0 < latest.stamp_s - self.stamp_s <= self.config.tracker.max_gap:
+                    self._people.clear()
+                self.stamp_s = latest.stamp_s
+        for name, camera in self._cameras.items():
+            if not self._is_current(camera):
+                self._people.unlist(name)
+
+    def _rows(self, report: Report) -> np.ndarray:
+        rows = gaussians.rows_of(report.table)
+        rows[:, STAMP] = report.stamp_s
+        good = rows[gaussians.usable(rows)]
+        if len(set(good[:, ID].tolist())) < len(good):
+            good = good[np.unique(good[:, ID], return_index=True)[1]]
+        if len(good) < len(rows):
+            self.counts['bad_tracks'] += len(rows) - len(good)
+        gaussians.doubt_mounting(good)
+        return good
+
+    def _has_restarted(self, camera: _Camera, report: Report, rows: np.ndarray) -> bool:
+        """A tracker of ours says so. From tracks alone, it shows in frame numbers or in ages."""
+        runs, frame = (camera.run, report.run), camera.frame
+        camera.run = camera.run if report.run is None else report.run
+        if len(rows):
+            camera.frame = rows[0, FRAME]
+        if None not in runs and runs[0] == runs[1]:
+            return False
+        if None not in runs or camera.frame < frame:
+            camera.frame = rows[0, FRAME] if len(rows) else -1
+            return True
+        return self._people.reuses_ids(report.camera, rows, report.stamp_s)
