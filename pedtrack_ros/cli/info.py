@@ -11,6 +11,7 @@ import numpy as np
 from pedtrack_ros.cli import options
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.records import Frame
+from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import Recording
 from pedtrack_ros.sensors.poses import configured_mounting
 
@@ -55,7 +56,8 @@ def _survey(recording: Recording, config: Config) -> tuple[dict[str, str], list[
     seen: Counter[str] = Counter()
     faults: Counter[str] = Counter()
     cameras: dict[str, None] = {}
-    first = previous = None
+    first = previous = pipeline = None
+    named: dict[str, str] = {}
     for frame in options.with_progress(recording):
         first = first or frame
         cameras[_describe_camera(frame)] = None
@@ -65,6 +67,10 @@ def _survey(recording: Recording, config: Config) -> tuple[dict[str, str], list[
         seen['detections'] += 0 if frame.detections is None else len(frame.detections)
         faults.update(_faults(frame, previous, config))
         previous = frame
+        if frame.right is not None or frame.depth_m is not None or pipeline:
+            pipeline = pipeline or Pipeline(config)
+            pipeline.sense(frame)
+            named = pipeline.problems | named  # each keeps its first text, as in `run`
     assert first and previous  # a recording without a readable frame has raised by now
     count, stereo = seen['frames'], first.camera.baseline_m > 0
     if seen['right'] or seen['depth_m']:
@@ -75,6 +81,7 @@ def _survey(recording: Recording, config: Config) -> tuple[dict[str, str], list[
         ranging += '' if recording.detections is None else ', unless the detections give it'
     if seen['fixed_from_camera'] and config.tracker.ego == 'auto':
         motion = f'odometry, on {seen["fixed_from_camera"]} frames'
+        motion += ', but the images where it is wrong' if 'odometry' in named else ''
     elif config.tracker.ego == 'none' or first.left is None:
         motion = 'none'
     else:
@@ -89,7 +96,7 @@ def _survey(recording: Recording, config: Config) -> tuple[dict[str, str], list[
     if recording.detections is not None:
         facts['detections'] = f'{seen["detections"]} people'
     counts = {kind.replace('_', ' '): n for kind, n in recording.counts.items()} | faults
-    problems = [f'{kind}: {n}' for kind, n in counts.items()]
+    problems = [f'{kind}: {n}' for kind, n in (named | counts).items()]
     if not first.camera.calibrated:
         problems.append('no calibration, so metres are approximate; give --calib')
     return facts, problems

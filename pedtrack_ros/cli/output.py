@@ -10,6 +10,7 @@ from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.records import Frame, Tracks
 from pedtrack_ros.drawing.annotate import annotate
 from pedtrack_ros.drawing.video import VideoFile
+from pedtrack_ros.drawing.zoom import Zoom
 from pedtrack_ros.recordings import Recording
 from pedtrack_ros.recordings.results import FILES, VIDEO, ResultWriter, earlier_results
 from pedtrack_ros.stereo import Rectifier
@@ -40,6 +41,7 @@ class Output:
             if any(map(path.samefile, inputs)):
                 raise InputError(f'{path} is an input, and would be replaced; give another --out')
         self._video = VideoFile(self._folder / VIDEO, recording.fps) if args.video else None
+        self._zoom = Zoom()
         self._ego: Counter[str] = Counter()
         self._calibrated = True
 
@@ -53,7 +55,7 @@ class Output:
         self._ego[tracks.ego] += 1
         self._calibrated &= frame.camera.calibrated
         if self._video:
-            self._video.write(annotate(Rectifier().process(frame), tracks))
+            self._video.write(annotate(Rectifier().process(frame), tracks, self._zoom))
 
     def __exit__(self, failure: type | None, *_: object) -> None:
         try:

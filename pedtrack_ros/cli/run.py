@@ -43,5 +43,5 @@ def main(args: argparse.Namespace) -> int:
             for code, text in pipeline.problems.items():
                 if code not in problems:
                     problems[code] = text
-                    _log.warning('%s', text)
+                    _log.warning('%s: %s', code, text)
     return 0

@@ -9,15 +9,11 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.frame_check import check_calibrated_size
-from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.core.records import INVALID_DISPARITY, Depth, Frame
-from pedtrack_ros.features.shrink import shrink, step_to_fit
 from pedtrack_ros.stereo.ground import fit_ground
 from pedtrack_ros.stereo.matching import match, max_disparity
+from pedtrack_ros.stereo.views import DEPTH_IMAGE_NEAREST_M, Views
 
-# With this baseline, our disparity noise is about the range noise of a RealSense D455.
-VIRTUAL_BASELINE_M = 0.2
-_DEPTH_IMAGE_NEAREST_M = 0.2
 _MAX_BASELINE_M = 10.0  # more can only be millimetres
 # Share of pixels matched nearer than infinity. Real pairs give 0.4 or more, swapped ones 0.05.
 _FEW_MATCHES = 0.15
@@ -42,27 +38,30 @@ class StereoDepth:
 
     def process(self, frame: Frame) -> Depth | None:
         """Return the depth of a rectified frame, or None for a single camera."""
-        camera, mode = frame.camera, self.config.input.mode
-        step = step_to_fit((camera.height, camera.width), self.config.stereo.pixels)
-        if mode in ('auto', 'stereo') and frame.left is not None and frame.right is not None:
-            if (disparity := self._match(frame.left, frame.right, camera, step)) is None:
+        return self.measure(Views(frame, self.config))
+
+    def measure(self, views: Views, warp: np.ndarray | None = None) -> Depth | None:
+        """Do as `process`. The right image, or the depth image, is first read through `warp`."""
+        camera, step, focal_baseline = views.frame.camera, views.step, views.focal_baseline
+        if views.stereo:
+            _check_pair(views.frame)
+            left, right = views.pair
+            right = _warped(right, warp, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
+            disparity = views.as_taken.back.image(self._match(left, right, camera, step))
+            if disparity is None:
                 return None
-            focal_baseline = camera.fx * camera.baseline_m / step
             limit = max_disparity(self.config.stereo.disparities)
-        elif mode in ('auto', 'depth') and frame.depth_m is not None:
-            focal_baseline = camera.fx * VIRTUAL_BASELINE_M / step
-            disparity = _from_depth_image(frame.depth_m, camera, step, focal_baseline)
-            limit = focal_baseline / _DEPTH_IMAGE_NEAREST_M
+        elif views.ranged:
+            disparity = _warped(views.given_disparity, warp, cv2.INTER_NEAREST, cv2.BORDER_CONSTANT)
+            limit = focal_baseline / DEPTH_IMAGE_NEAREST_M
         else:
             return None
-        ground = fit_ground(disparity, step, focal_baseline, camera, self._expected_up(frame))
+        ground = fit_ground(disparity, step, focal_baseline, camera, views.mounting[2, :3].copy())
         return Depth(disparity, step, focal_baseline, limit, ground)
 
     def _match(
         self, left: np.ndarray, right: np.ndarray, camera: Camera, step: int
     ) -> np.ndarray | None:
-        _check_pair(left, right, camera)
-        left, right = shrink(left, step), shrink(right, step)
         search = self.config.stereo.disparities, camera.disparity_offset_px / step
         disparity = match(left, right, *search)
         matched = _matched_share(disparity)
@@ -80,20 +79,23 @@ class StereoDepth:
                 )
         return disparity
 
-    def _expected_up(self, frame: Frame) -> np.ndarray:
-        base_from_camera, given = frame.base_from_camera, self.config.camera
-        if base_from_camera is None:
-            base_from_camera = mounting((0, 0, 0), (given.roll, given.pitch, given.yaw))
-        return np.array(base_from_camera[2, :3], float)
+
+def _warped(image: np.ndarray, warp: np.ndarray | None, sampling: int, border: int) -> np.ndarray:
+    if warp is None:
+        return image
+    flags = sampling | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(image, warp, image.shape[::-1], None, flags, border, INVALID_DISPARITY)
 
 
 def _matched_share(disparity: np.ndarray) -> float:
     return np.count_nonzero(disparity > 1) / disparity.size
 
 
-def _check_pair(left: np.ndarray, right: np.ndarray, camera: Camera) -> None:
-    check_calibrated_size('left', left, camera)
-    check_calibrated_size('right', right, camera)
+def _check_pair(frame: Frame) -> None:
+    camera = frame.camera
+    for name, image in ('left', frame.left), ('right', frame.right):
+        assert image is not None
+        check_calibrated_size(name, image, camera)
     if camera.baseline_m < 0:
         raise InputError('the baseline is negative: exchange the left and right cameras')
     if not 0 < camera.baseline_m <= _MAX_BASELINE_M:
@@ -101,20 +103,3 @@ def _check_pair(left: np.ndarray, right: np.ndarray, camera: Camera) -> None:
             f'the stereo baseline is {camera.baseline_m:g} m: P[3] of the right camera must be '
             '-fx times the baseline in metres; or set input.mode to mono'
         )
-
-
-def _from_depth_image(
-    depth_m: np.ndarray, camera: Camera, step: int, focal_baseline: float
-) -> np.ndarray:
-    """Sample at each map pixel's centre: a mean would invent points between near and far."""
-    across, down = step * depth_m.shape[1] / camera.width, step * depth_m.shape[0] / camera.height
-    sampled = cv2.warpAffine(
-        np.asarray(depth_m, np.float32),
-        np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2]]),
-        (camera.width // step, camera.height // step),
-        flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP,
-        borderMode=cv2.BORDER_REPLICATE,
-    )
-    valid = np.isfinite(sampled) & (sampled >= _DEPTH_IMAGE_NEAREST_M)
-    disparity = np.full(sampled.shape, INVALID_DISPARITY, np.float32)
-    return np.divide(np.float32(focal_baseline), sampled, out=disparity, where=valid)

@@ -28,7 +28,7 @@ class Keyframe:
 
     def __init__(self, grey: np.ndarray, camera: Camera, step: int) -> None:
         self.grey, self.camera, self.step = grey, camera, step
-        self.points = _corners(grey)  # (N, 2) in the small image
+        self.points = find_corners(grey)  # (N, 2) in the small image
         self.focal = np.array([camera.fx, camera.fy]) / step
         self.centre = (np.array([camera.cx, camera.cy]) + 0.5) / step - 0.5
         self._uses = 0
@@ -62,21 +62,29 @@ class Keyframe:
         if len(self.points) == 0 or grey.shape != self.grey.shape:
             return np.zeros(len(self.points), bool), np.empty((0, 2))
         start = self.points if guess is None else guess * self.focal + self.centre
-        moved, status, change = cv2.calcOpticalFlowPyrLK(
-            self.grey,
-            grey,
-            self.points,
-            start.astype(np.float32),
-            winSize=(_WINDOW_PX, _WINDOW_PX),
-            maxLevel=_LEVELS,
-            criteria=_STOP,
-            flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
-        )
-        found = (status.ravel() == 1) & (change.ravel() < _MAX_CHANGE)
-        return found, self.rays(moved.reshape(-1, 2)[found])
+        found, moved = find_again(self.grey, grey, self.points, start)
+        return found, self.rays(moved)
 
 
-def _corners(grey: np.ndarray) -> np.ndarray:
+def find_again(
+    grey: np.ndarray, other: np.ndarray, points: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return which points (N,) were found in another image, near `start`, and where (K, 2)."""
+    moved, status, change = cv2.calcOpticalFlowPyrLK(
+        grey,
+        other,
+        points,
+        start.astype(np.float32),
+        winSize=(_WINDOW_PX, _WINDOW_PX),
+        maxLevel=_LEVELS,
+        criteria=_STOP,
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+    )
+    found = (status.ravel() == 1) & (change.ravel() < _MAX_CHANGE)
+    return found, moved.reshape(-1, 2)[found]
+
+
+def find_corners(grey: np.ndarray) -> np.ndarray:
     """Return the best corner (N, 2) of each grid cell, so that no one object has most of them."""
     if min(grey.shape) < 4 * _WINDOW_PX:
         return np.empty((0, 2), np.float32)

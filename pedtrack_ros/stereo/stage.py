@@ -1,12 +1,16 @@
 """The stereo stage: depth, the camera's own motion, and the checks on both."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import corners
 from pedtrack_ros.core.records import Depth, Frame
+from pedtrack_ros.stereo.audit import Audit
 from pedtrack_ros.stereo.depth import StereoDepth
 from pedtrack_ros.stereo.odometry import VisualOdometry
+from pedtrack_ros.stereo.views import Views
 
 
 class StereoStage:
@@ -15,7 +19,8 @@ class StereoStage:
     def __init__(self, config: Config) -> None:
         self.config = config
         self._stereo, self._odometry = StereoDepth(config), VisualOdometry(config)
-        self._depth: Depth | None = None
+        self._audit = Audit(stereo=True)
+        self._measured: tuple[Views, Depth] | None = None  # the current frame, before any doubt
         self._people = np.empty((0, 4))
 
     def warm_up(self) -> None:
@@ -25,12 +30,19 @@ class StereoStage:
     @property
     def problems(self) -> dict[str, str]:
         """What is wrong with the input now: for each code, one line with the cause and the cure."""
-        return {}
+        return self._audit.problems
 
     def process(self, frame: Frame) -> Depth | None:
         """Return the frame's depth, or None if range must come from body height."""
-        self._depth = self._stereo.process(frame)
-        return self._depth
+        views = Views(frame, self.config)
+        if views.ranged and views.stereo != self._audit.stereo:
+            self._audit = Audit(views.stereo)
+        audit = self._audit
+        depth = self._stereo.measure(views, audit.views.warp)
+        self._measured = None if depth is None else (views, depth)
+        if depth is None or audit.scale.useless:
+            return None
+        return replace(depth, doubt=audit.doubt)
 
     def follow(self, frame: Frame, earlier: np.ndarray | None) -> np.ndarray | None:
         """Return first_from_camera (4, 4) by the images, if the tracker should use that.
@@ -39,9 +51,17 @@ class StereoStage:
         """
         if earlier is not None:
             self._people = corners(earlier)
-        ego = self.config.tracker.ego
-        wanted = ego == 'visual' or (ego == 'auto' and frame.fixed_from_camera is None)
-        if self._depth is None or not wanted:
+        if self._measured is None or frame.left is None:
             self._odometry.reset()
             return None
-        return self._odometry.update(frame, self._depth, self._people)
+        (views, depth), audit, ego = self._measured, self._audit, self.config.tracker.ego
+        if self.config.input.checks:
+            audit.update(views, depth, earlier, self._people, odometry=ego == 'auto')
+        told = ego == 'auto' and frame.fixed_from_camera is not None
+        if ego == 'none' or (told and not audit.odometry.verdict.text):
+            self._odometry.reset()
+            return None
+        if audit.scale.useless:  # people are then ranged in true metres, and so must motion be
+            depth = replace(depth, disparity=depth.disparity * np.float32(audit.scale.factor))
+        pose = self._odometry.update(frame, depth, self._people, views.left)
+        return self._odometry.coast() if pose is None and told else pose

@@ -19,6 +19,7 @@ MAX_ACCELERATION = 30.0  # m/s^2; with noisy stamps, well above what a vehicle d
 MAX_SPEED = 70.0  # m/s, before any speed is known
 LEVEL_S = 2.0  # time constant with which a pose from images is pulled upright
 COAST_S = 1.5  # how long the last motion bridges a gap in odometry, visual or not
+DEPTHLESS_S = 0.3  # depth that stays away was found wrong, and so was its ground
 SPEED_S = 0.2  # smoothing of the vehicle's speed and turn rate
 STILL_S, STILL_STEP = 1.0, 1e-4  # a camera that moves less (m, rad) for this long is fixed
 
@@ -42,7 +43,7 @@ class EgoMotion:
         self._rotation = ImageRotation()
         self._first_from_camera: np.ndarray | None = None
         self._twist: np.ndarray | None = None  # camera's rotation vector and shift, per second
-        self._coasted_s = 0.0
+        self._coasted_s = self._depthless_s = 0.0
         self._still_s = STILL_S / 2
 
     @property
@@ -65,7 +66,9 @@ class EgoMotion:
     ) -> np.ndarray | None:
         """Take the next frame (dt 0: the first); return new_from_old if the fixed frame moved."""
         self._mount(frame, dt, depth)
-        odometry = frame.fixed_from_camera if self.config.tracker.ego == 'auto' else None
+        # The stereo stage gives a pose beside odometry only if it has found the odometry wrong.
+        trusted = self.config.tracker.ego == 'auto' and first_from_camera is None
+        odometry = frame.fixed_from_camera if trusted else None
         before, was = self.fixed_from_camera, self.source
         source, step = self._step(frame, dt, odometry, first_from_camera, people)
         if not dt:
@@ -131,6 +134,9 @@ class EgoMotion:
 
     def _mount(self, frame: Frame, dt: float, depth: Depth | None) -> None:
         given = self.config.camera
+        self._depthless_s = self._depthless_s + dt if depth is None else 0.0
+        if self._depthless_s > DEPTHLESS_S:
+            self._ground = None
         if depth is not None and depth.ground is not None:
             old = depth.ground if self._ground is None else self._ground
             self._ground = old + (depth.ground - old) * min(dt / LEVEL_S, 1)

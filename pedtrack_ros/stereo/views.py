@@ -1,0 +1,69 @@
+"""One frame at the size at which the stereo stage works."""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from pedtrack_ros.config import Config
+from pedtrack_ros.core.pose import mounting
+from pedtrack_ros.core.records import INVALID_DISPARITY, Frame
+from pedtrack_ros.features.shrink import shrink, step_to_fit
+from pedtrack_ros.sensors.upright import Turn
+
+# With this baseline, our disparity noise is about the range noise of a RealSense D455.
+VIRTUAL_BASELINE_M = 0.2
+DEPTH_IMAGE_NEAREST_M = 0.2
+
+
+class Views:
+    """Each small image is made once, and only if matching, odometry or a check asks for it."""
+
+    def __init__(self, frame: Frame, config: Config) -> None:
+        camera, mode = frame.camera, config.input.mode
+        self.frame, self._given = frame, config.camera
+        self.step = step_to_fit((camera.height, camera.width), config.stereo.pixels)
+        self.as_taken = Turn.as_taken(camera)
+        pair = frame.left is not None and frame.right is not None
+        self.stereo = mode in ('auto', 'stereo') and pair
+        self.ranged = self.stereo or (mode in ('auto', 'depth') and frame.depth_m is not None)
+        baseline_m = camera.baseline_m if self.stereo else VIRTUAL_BASELINE_M
+        self.focal_baseline = camera.fx * baseline_m / self.step
+
+    @cached_property
+    def left(self) -> np.ndarray:
+        """The grey left image."""
+        assert self.frame.left is not None
+        return shrink(self.frame.left, self.step)
+
+    @cached_property
+    def pair(self) -> tuple[np.ndarray, np.ndarray]:
+        """Both grey images, turned so that their rows match even if the camera is on its side."""
+        assert self.frame.right is not None
+        right = shrink(self.frame.right, self.step)
+        return self.as_taken.image(self.left), self.as_taken.image(right)
+
+    @cached_property
+    def given_disparity(self) -> np.ndarray:
+        """The depth image at each pixel's centre: a mean would invent points in mid-air."""
+        depth_m, camera, step = self.frame.depth_m, self.frame.camera, self.step
+        assert depth_m is not None
+        across, down = step * depth_m.shape[1] / camera.width, step * len(depth_m) / camera.height
+        sampled = cv2.warpAffine(
+            np.asarray(depth_m, np.float32),
+            np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2]]),
+            (camera.width // step, camera.height // step),
+            flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP,
+            borderMode=cv2.BORDER_REPLICATE,
+        )
+        valid = np.isfinite(sampled) & (sampled >= DEPTH_IMAGE_NEAREST_M)
+        disparity = np.full(sampled.shape, INVALID_DISPARITY, np.float32)
+        return np.divide(np.float32(self.focal_baseline), sampled, out=disparity, where=valid)
+
+    @cached_property
+    def mounting(self) -> np.ndarray:
+        """The stated base_from_camera (4, 4): the input's, else the parameters'."""
+        if self.frame.base_from_camera is not None:
+            return np.array(self.frame.base_from_camera, float)
+        given = self._given
+        return mounting((given.x, given.y, given.z), (given.roll, given.pitch, given.yaw))
