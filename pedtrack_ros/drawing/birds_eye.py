@@ -41,9 +41,9 @@ def draw_birds_eye(pen: Pen, frame: Frame, tracks: Tracks, zoom: Zoom) -> None:
     borders = np.array([camera.unproject(u, v, 4 * zoom.reach_m) for u, v in sides])
     in_view = np.vstack([eye, eye + borders @ tracks.fixed_from_camera[:2, :3].T])
     pen.fill(pixels(in_view), WHITE, 0.09)
-    for radius_m in (zoom.step_m / 2, zoom.step_m):
+    for radius_m, aside in (zoom.step_m / 2, 1.0), (zoom.step_m, 0.45):
         pen.line(origin_px + radius_m * px_per_m * CIRCLE, GREY, 0.5)
-        _label_ring(pen, f'{radius_m:g} m', origin_px, radius_m * px_per_m)
+        _label_ring(pen, f'{radius_m:g} m', origin_px, radius_m * px_per_m, aside)
     state = ALARM if tracks.warning else CLEAR
     pen.fill(pixels(tracks.corridor), state, 0.35)
     pen.line(pixels(tracks.corridor), state, 0.5, closed=True)
@@ -72,10 +72,10 @@ def _needed_m(places: np.ndarray, origin: np.ndarray) -> float:
     return float(np.max(REACH * np.abs(places[in_view]) / room[in_view], initial=0))
 
 
-def _label_ring(pen: Pen, text: str, origin_px: np.ndarray, radius_px: float) -> None:
-    """Write inside a ring, a little to one side of where the camera faces."""
+def _label_ring(pen: Pen, text: str, origin_px: np.ndarray, radius_px: float, aside: float) -> None:
+    """Write inside a ring, `aside` radians to the left of where the camera faces."""
     x, y = len(pen.image) / 2 - origin_px
-    angle = np.arctan2(y, x) - 0.45
+    angle = np.arctan2(y, x) - aside
     size = np.array(pen.tag_size(text))
     centre = origin_px + (radius_px - 0.7 * size[1]) * np.array([np.cos(angle), np.sin(angle)])
     left, top = np.rint(centre - size / 2).astype(int).tolist()

@@ -1,6 +1,7 @@
 """Calibration from the YAML files of ROS, OpenCV and Kalibr, and from KITTI's text files."""
 
 import logging
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ from pedtrack_ros.recordings.yaml_files import read_yaml
 log = logging.getLogger(__name__)
 
 KITTI_IMU_HEIGHT_M = 0.93  # above the road, in the drawing of KITTI's car
+MAX_NUMBER = 1e9  # far beyond any camera's, and far from overflow
 _YAML = ('.yaml', '.yml')
 _USUAL_NAMES = (
     'calib.txt',
@@ -66,6 +68,24 @@ def read_calibration(path: str | Path, kitti_camera: int = 2) -> Calibration:
         path = found
     if path.suffix.lower() not in _YAML:
         return _read_kitti(path, kitti_camera)
+    calibration = _read_yaml_calibration(path)
+    for info in filter(None, (calibration.left, calibration.right)):
+        values = (
+            info.width,
+            info.height,
+            *info.k,
+            *info.p,
+            *info.r,
+            *info.d,
+            *info.binning,
+            *info.roi,
+        )
+        if any(MAX_NUMBER < abs(value) < math.inf for value in values):
+            raise InputError(f'{path}: the calibration holds a number beyond {MAX_NUMBER:g}')
+    return calibration
+
+
+def _read_yaml_calibration(path: Path) -> Calibration:
     data = read_yaml(path)
     if isinstance(data, dict) and 'cam0' in data:
         return Calibration(path, *read_camchain(data, path))
@@ -149,6 +169,8 @@ class _KittiFile:
                 f'{self._path}, line {line_number}: {name} needs {np.prod(shape)} finite numbers, '
                 f'but has {np.isfinite(values).sum()}'
             )
+        if np.abs(values).max() > MAX_NUMBER:
+            raise InputError(f'{self._path}, line {line_number}: a number is beyond {MAX_NUMBER:g}')
         return values.reshape(shape)
 
     def info(self, camera: int) -> CameraInfo | None:
