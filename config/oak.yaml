@@ -1,6 +1,7 @@
 # Luxonis OAK-D with depthai-ros 2.10, as started by
 #   ros2 launch depthai_ros_driver camera.launch.py
-# That aligns the depth to the colour camera, and rectifies the colour image.
+# That aligns the depth to the colour camera, and rectifies the colour image. For version 3 of
+# the driver there is oak3.yaml.
 /**:
   ros__parameters:
     input:

@@ -8,11 +8,12 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
+from pedtrack_ros.cli.launching import STAGES, end_if_refused, is_true, plan
 from pedtrack_ros.ros.transport.dds_profile import profile_variable
 
 ARGUMENTS = {
     'namespace': ('', 'Namespace of the nodes, and of topics without a leading slash'),
-    'camera': ('', 'Topics of a known driver: zed, zed4, realsense or oak'),
+    'camera': ('', 'Topics of a known driver: zed, zed4, realsense, oak, oak3 or orbbec'),
     'left': ('', 'Left or only image topic; left/image_rect if empty'),
     'right': ('', 'Right image topic; right/image_rect if empty'),
     'depth': ('', 'Depth image topic; depth/image_rect if empty'),
@@ -22,25 +23,13 @@ ARGUMENTS = {
     'detections': ('', "Another node's detections, with the parameter ros.detections"),
     'compressed': ('', 'true subscribes to the compressed topics'),
     'params_file': ('', 'A parameter file, or the name of a preset such as low_power'),
-    'nodes': ('stereo,feature,detector,tracker', 'The nodes to start on this computer'),
+    'nodes': (','.join(STAGES), 'The nodes to start on this computer'),
+    'composed': ('false', 'true runs the four stages in one node, which needs less CPU'),
     'respawn': ('true', 'Restart a node that ends'),
     'rviz': ('false', 'Open RViz'),
     'use_sim_time': ('false', 'Take the time from /clock'),
 }
-STAGES = ARGUMENTS['nodes'][0].split(',')
 CONFIG = Path(get_package_share_directory('pedtrack_ros')) / 'config'
-
-
-def _is_true(text: str) -> bool:
-    return text.lower() in ('true', '1')
-
-
-def _parameter_file(name: str) -> str:
-    for path in (Path(name).expanduser(), CONFIG / f'{name}.yaml'):
-        if path.is_file():
-            return str(path)
-    presets = ', '.join(sorted(path.stem for path in CONFIG.glob('*.yaml')))
-    raise ValueError(f'{name} is neither a file nor one of the presets: {presets}')
 
 
 def _environment() -> dict[str, str]:
@@ -52,34 +41,23 @@ def _environment() -> dict[str, str]:
 
 def _nodes(context) -> list[Node]:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    stages = [name.strip().removesuffix('_node') for name in given['nodes'].split(',') if name]
-    if not set(stages) <= set(STAGES):
-        raise ValueError(f'nodes must be some of {",".join(STAGES)}, not {given["nodes"]}')
-    clock = {'use_sim_time': _is_true(given['use_sim_time'])}
-    values = {f'input.{n}': given[n] for n in ('left', 'right', 'depth', 'odom') if given[n]}
-    if given['compressed']:
-        values['ros.compressed'] = _is_true(given['compressed'])
-    files = [_parameter_file(given[name]) for name in ('camera', 'params_file') if given[name]]
-    remappings = {
-        'left/camera_info': given['left_info'],
-        'right/camera_info': given['right_info'],
-        'detections': given['detections'],
-    }
+    planned = plan(given)
     nodes = [
         Node(
             package='pedtrack_ros',
-            executable=f'{stage}_node',
+            executable=executable,
             namespace=given['namespace'],
-            parameters=[*files, values | clock],
-            remappings=[(name, topic) for name, topic in remappings.items() if topic],
+            parameters=[*planned.files, planned.values],
+            remappings=planned.remappings,
             additional_env=_environment(),
-            respawn=_is_true(given['respawn']),
+            respawn=is_true(given['respawn']),
             respawn_delay=0.5,
+            on_exit=end_if_refused,
             output='screen',
         )
-        for stage in stages
+        for executable in planned.executables
     ]
-    if _is_true(given['rviz']):
+    if is_true(given['rviz']):
         own_frame = f'{given["namespace"].strip("/")}/pedtrack_world'.lstrip('/')
         nodes.append(
             Node(
@@ -87,7 +65,7 @@ def _nodes(context) -> list[Node]:
                 executable='rviz2',
                 namespace=given['namespace'],
                 arguments=['-d', str(CONFIG / 'pedtrack.rviz'), '-f', own_frame],
-                parameters=[clock],
+                parameters=[{'use_sim_time': planned.values['use_sim_time']}],
             )
         )
     return nodes

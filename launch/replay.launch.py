@@ -1,5 +1,7 @@
 """Play a ROS 2 bag to the nodes, in simulated time. Takes pedtrack.launch.py's arguments too."""
 
+import signal
+import sys
 from pathlib import Path
 
 from launch.actions import (
@@ -7,22 +9,20 @@ from launch.actions import (
     ExecuteProcess,
     IncludeLaunchDescription,
     OpaqueFunction,
-    RegisterEventHandler,
     Shutdown,
     TimerAction,
 )
-from launch.event_handlers import OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 from launch import LaunchDescription
+from pedtrack_ros.cli.launching import is_true, plan
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.parameter_files import read_parameter_file
 from pedtrack_ros.ros.transport.dds_profile import profile_variable
 from pedtrack_ros.settings import configure
 
 TOPICS = ('left', 'right', 'depth', 'odom', 'left_info', 'right_info')
-ACTIVE = b'pedtrack node is active'
-MATCH_S = 1.0  # for the player and the nodes to find each other, and for the last frames
+LAST_FRAMES_S = 2.0  # for the nodes to finish after the player
 
 
 def _topics_in_bag(given: dict[str, str]) -> dict[str, str]:
@@ -41,29 +41,37 @@ def _actions(context) -> list:
     given = context.launch_configurations
     arguments = _topics_in_bag(given) | {'use_sim_time': 'true'}
     nodes = PythonLaunchDescriptionSource(str(Path(__file__).with_name('pedtrack.launch.py')))
-    command = ['ros2', 'bag', 'play', str(Path(given['bag']).expanduser()), '--clock']
-    command += ['--rate', given['rate'], '--delay', str(MATCH_S), '--disable-keyboard-controls']
-    command += ['--loop'] * (given['loop'].lower() in ('true', '1'))
-    player = ExecuteProcess(
-        cmd=command,
-        additional_env=profile_variable(context.environment),
-        output='screen',
-        on_exit=TimerAction(period=MATCH_S, actions=[Shutdown(reason='the bag has ended')]),
-    )
-    active = set()
-
-    def play_when_all_are_active(event):
-        """The first start compiles kernels, so no fixed delay would do."""
-        if ACTIVE not in event.text or event.action in active:
-            return None
-        active.add(event.action)
-        return player if len(active) == len(given['nodes'].split(',')) else None
-
-    handler = OnProcessIO(on_stdout=play_when_all_are_active, on_stderr=play_when_all_are_active)
     return [
-        RegisterEventHandler(handler),
         IncludeLaunchDescription(nodes, launch_arguments=arguments.items()),
+        OpaqueFunction(function=_player),  # by then, the arguments have their defaults
     ]
+
+
+def _player(context) -> list:
+    """The first start compiles kernels, so no fixed delay would do: the player starts paused."""
+    given = context.launch_configurations
+    play = ['ros2', 'bag', 'play', str(Path(given['bag']).expanduser()), '--clock']
+    play += ['--rate', given['rate'], '--start-paused', '--disable-keyboard-controls']
+    play += ['--loop'] * is_true(given['loop'])
+    resume = [sys.executable, '-m', 'pedtrack_ros.ros.replay.resume', given['namespace'] or '/']
+    resume += plan(given).executables
+    end = TimerAction(period=LAST_FRAMES_S, actions=[Shutdown(reason='the bag has ended')])
+    options = {'additional_env': profile_variable(context.environment), 'output': 'screen'}
+    return [
+        ExecuteProcess(cmd=play, name='bag_play', on_exit=_unless_failed([end]), **options),
+        ExecuteProcess(cmd=resume, name='resume', on_exit=_unless_failed([]), **options),
+    ]
+
+
+def _unless_failed(actions: list):
+    def on_exit(event, context) -> list:
+        if context.is_shutdown:
+            return []
+        if event.returncode not in (0, -signal.SIGINT):  # only an exception makes the status 1
+            raise RuntimeError(f'{event.process_name} failed with status {event.returncode}')
+        return actions
+
+    return on_exit
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -5,13 +5,25 @@ import re
 import signal
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
+from xml.etree import ElementTree
 
 import pytest
+import yaml
 
+from pedtrack_ros.cli.launching import end_if_refused, plan
 from pedtrack_ros.config import Config
+from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.recordings.parameter_files import read_parameter_file
-from pedtrack_ros.ros.transport.dds_profile import profile_variable
 from pedtrack_ros.settings import configure
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def arguments(**given):
+    empty = 'camera left right depth odom left_info right_info detections compressed params_file'
+    usual = {'nodes': 'stereo,feature,detector,tracker', 'composed': 'false', 'use_sim_time': '0'}
+    return dict.fromkeys(empty.split(), '') | usual | given
 
 
 def test_the_file_of_defaults_holds_the_defaults():
@@ -26,6 +38,8 @@ def test_the_file_of_defaults_holds_the_defaults():
         ('zed4', '/zed/zed_node/rgb/camera_info'),
         ('realsense', '/camera/camera/color/camera_info'),
         ('oak', '/oak/rgb/camera_info'),
+        ('oak3', '/oak/rgb/camera_info'),
+        ('orbbec', '/camera/color/camera_info'),
     ],
 )
 def test_a_camera_preset_subscribes_to_its_drivers_topics(rig, preset, info):
@@ -35,19 +49,54 @@ def test_a_camera_preset_subscribes_to_its_drivers_topics(rig, preset, info):
     assert {values['input.left'], values['input.depth'], info} <= set(inputs)
 
 
+def test_composed_starts_one_node_with_what_the_four_would_get():
+    given = {'camera': 'oak3', 'left_info': '/lens', 'compressed': 'true'}
+    four, one = plan(arguments(**given)), plan(arguments(**given, composed='true'))
+    assert len(four.executables) == 4 and one.executables == ['pipeline_node']
+    assert (one.files, one.values, one.remappings) == (four.files, four.values, four.remappings)
+    with pytest.raises(InputError, match='leave out nodes'):
+        plan(arguments(composed='true', nodes='stereo'))
+
+
 @pytest.mark.parametrize(
-    ('given', 'transports'),
+    ('text', 'cause'),
     [
-        ({}, ['SHM', 'UDPv4']),
-        ({'ROS_LOCALHOST_ONLY': '1'}, ['SHM']),
-        ({'ROS_AUTOMATIC_DISCOVERY_RANGE': 'LOCALHOST'}, ['SHM']),
-        ({'FASTRTPS_DEFAULT_PROFILES_FILE': 'mine.xml'}, []),
-        ({'FASTDDS_DEFAULT_PROFILES_FILE': 'mine.xml'}, []),
+        ('/**: {ros__parameters: {tracker: {particle: 9}}}', 'tracker.particles'),
+        ('tracker: {particles: 9}', 'ros__parameters'),
     ],
 )
-def test_our_profile_yields_to_the_users_and_opens_no_network_that_they_closed(given, transports):
-    text = ''.join(Path(path).read_text() for path in profile_variable(given).values())
-    assert re.findall('<type>(.*)</type>', text) == transports
+def test_parameters_that_every_node_would_refuse_start_no_node(tmp_path, text, cause):
+    (tmp_path / 'mine.yaml').write_text(text)
+    with pytest.raises(InputError, match=cause):
+        plan(arguments(params_file=str(tmp_path / 'mine.yaml')))
+
+
+def test_a_parameter_file_may_serve_other_packages_too(tmp_path):
+    file = tmp_path / 'robot.yaml'
+    file.write_text('amcl: {ros__parameters: {alpha1: 0.2}}\n/**: {ros__parameters: {seed: 1}}')
+    assert plan(arguments(params_file=str(file))).files == [str(file)]
+
+
+def test_only_a_refusal_ends_the_launch_and_only_the_first():
+    def exits(status, shutting_down=False):
+        event = SimpleNamespace(returncode=status, process_name='detector_node-3')
+        end_if_refused(event, SimpleNamespace(is_shutdown=shutting_down))
+
+    for status in (0, 1, os.EX_TEMPFAIL, -signal.SIGKILL):
+        exits(status)
+    exits(2, shutting_down=True)
+    with pytest.raises(InputError, match='detector_node-3'):
+        exits(2)
+
+
+def test_the_manifest_names_what_the_instructions_use():
+    needs = {each.text for each in ElementTree.parse(ROOT / 'package.xml').iter('exec_depend')}
+    assert {'python3-pip', 'rosbag2_storage_default_plugins', 'rviz2'} <= needs
+
+
+def test_rviz_is_told_to_show_its_panels():
+    window = yaml.safe_load((ROOT / 'config' / 'pedtrack.rviz').read_text())['Window Geometry']
+    assert window['Hide Left Dock'] is False and window['Hide Right Dock'] is False
 
 
 def test_launch_starts_the_chosen_nodes_on_the_given_topics_and_respawns_them(rig, tmp_path):

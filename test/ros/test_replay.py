@@ -12,17 +12,21 @@ import numpy as np
 import pytest
 
 from pedtrack_ros.cli.main import main
-from pedtrack_ros.recordings.results import TABLES
 
 pytest.importorskip('rclpy', reason='needs ROS 2')
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import CameraInfo
+
+from pedtrack_ros.ros.replay.replay import local_ros
 
 ROOT = Path(__file__).resolve().parents[2]
 MAIN = 'import sys; from pedtrack_ros.cli.main import main; sys.exit(main())'
 
 
-def start(*words, script=MAIN):
+def start(*words, script=MAIN, **variables):
     """Start in a ROS domain of its own, whatever this process is in."""
-    inherited = {k: v for k, v in os.environ.items() if k != 'ROS_DOMAIN_ID'}
+    inherited = {k: v for k, v in os.environ.items() if k != 'ROS_DOMAIN_ID'} | variables
     pipes = {'stdout': subprocess.PIPE, 'stderr': subprocess.STDOUT, 'text': True}
     command = [sys.executable, '-c', script, *map(str, words)]
     return subprocess.Popen(command, env=inherited, cwd=ROOT, **pipes)
@@ -39,15 +43,39 @@ def read(path):
     return np.genfromtxt(path, delimiter=',', names=True)
 
 
-def test_four_nodes_give_the_files_of_one_process_and_find_the_true_people(sample_bag, tmp_path):
+@pytest.fixture
+def neighbour(monkeypatch):
+    """A plain node in another terminal, and the domain that it is in."""
+    monkeypatch.delenv('ROS_DOMAIN_ID', raising=False)
+    with local_ros() as node:
+        yield node, os.environ['ROS_DOMAIN_ID']
+
+
+def test_four_nodes_find_the_people_of_one_process_and_anyone_can_listen(
+    sample_bag, tmp_path, neighbour
+):
+    node, domain = neighbour
+    heard = []
+    node.create_subscription(CameraInfo, '/left/camera_info', heard.append, 10)
     assert main(['run', str(sample_bag), '--out', str(tmp_path / 'run')]) == 0
     out = tmp_path / 'replay'
-    succeed('replay', sample_bag, '--out', out, '--video')
-    for name in TABLES:
-        assert (out / name).read_text() == (tmp_path / 'run' / name).read_text(), name
+    player = start('replay', sample_bag, '--out', out, '--video', ROS_DOMAIN_ID=domain)
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    while not heard and player.poll() is None:
+        executor.spin_once(0.2)
+    output = player.communicate(timeout=900)[0]
+    assert player.returncode == 0, output
+    assert heard[0].k[0] > 0 and heard[0].width == 640
+    # Poses travel as quaternions, so the last digits may differ.
+    once, live = read(tmp_path / 'run' / 'tracks.csv'), read(out / 'tracks.csv')
+    apart_m = np.hypot(*(once[name][:, None] - live[name] for name in 'xy'))
+    same = (apart_m < 0.3) & (once['frame'][:, None] == live['frame'])
+    assert min(same.any(axis=0).mean(), same.any(axis=1).mean()) > 0.95
     summary = json.loads((out / 'summary.json').read_text())
     tracks, truth = read(out / 'tracks.csv'), read(sample_bag / 'truth.csv')
     assert (summary['frames'], summary['dropped']) == (truth['frame'].max() + 1, 0)
+    assert summary['problems'] == {} and summary['ego_motion'] == {'odometry': summary['frames']}
     assert 0 < summary['latency_ms_p50'] <= summary['latency_ms_p95']
     assert len(summary['cpu_ms_by_process']) == 5 and min(summary['cpu_ms_by_process'].values()) > 0
     assert (out / 'tracks.mp4').stat().st_size > 10_000
@@ -76,6 +104,18 @@ def test_a_looped_single_camera_with_given_detections_matches_too(data, tmp_path
     assert not set(again['id']) & set(once['id'])
 
 
+def test_it_refuses_a_domain_with_odometry_and_keeps_earlier_results(
+    sample_bag, tmp_path, neighbour
+):
+    node, domain = neighbour
+    node.create_publisher(Odometry, '/odom', 1)
+    (tmp_path / 'tracks.csv').write_text('earlier')
+    player = start('replay', sample_bag, '--out', tmp_path, '--force', ROS_DOMAIN_ID=domain)
+    output = player.communicate(timeout=900)[0]
+    assert player.returncode == 2 and '/odom: already published' in output
+    assert 'unset ROS_DOMAIN_ID' in output and (tmp_path / 'tracks.csv').read_text() == 'earlier'
+
+
 def alive(pid):
     try:
         return Path(f'/proc/{pid}/stat').read_text().rpartition(') ')[2][0] != 'Z'
@@ -87,12 +127,15 @@ def alive(pid):
 @pytest.mark.parametrize('how', [signal.SIGINT, signal.SIGKILL])
 def test_no_node_outlives_an_interrupted_replay(sample_bag, tmp_path, how):
     script = 'import signal; signal.signal(signal.SIGINT, signal.default_int_handler); ' + MAIN
-    process = start('replay', sample_bag, '--out', tmp_path, '--loop', 50, script=script)
+    opened = {'ROS_STATIC_PEERS': '127.0.0.1', 'ROS_DISCOVERY_SERVER': '127.0.0.1:11899'}
+    words = 'replay', sample_bag, '--out', tmp_path, '--loop', 50
+    process = start(*words, script=script, RMW_IMPLEMENTATION='rmw_zenoh_cpp', **opened)
     rows = tmp_path / 'mot.txt'
     while process.poll() is None and not (rows.exists() and rows.stat().st_size):
         time.sleep(0.1)
     children = Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text().split()
     assert len(children) == 4
+    given = [Path(f'/proc/{pid}/environ').read_text() for pid in children]
     process.send_signal(how)
     output = process.communicate(timeout=60)[0]  # returns when the nodes have closed the pipe too
     until_s = time.monotonic() + 30
@@ -100,6 +143,8 @@ def test_no_node_outlives_an_interrupted_replay(sample_bag, tmp_path, how):
         time.sleep(0.1)
     assert not any(map(alive, children))
     assert 'Traceback' not in output
+    assert all('fastdds_replay.xml' in text for text in given)
+    assert not any(f'{name}=' in text for text in given for name in opened)
     assert json.loads((tmp_path / 'summary.json').read_text())['complete'] is False
 
 

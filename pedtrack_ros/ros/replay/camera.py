@@ -1,20 +1,16 @@
 """A recording as a camera's driver: its publishers, and the parameters that suit them."""
 
 import importlib.util
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from scipy.spatial.transform import Rotation
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.calibration import CameraInfo
-from pedtrack_ros.core.pose import BODY_FROM_OPTICAL
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.recordings.driver import CAMERA_FRAME, Driver
 from pedtrack_ros.ros import topics
@@ -24,6 +20,7 @@ from pedtrack_ros.ros.transport.inbox import qos
 
 DEPTH = 16
 FIRST_FRAMES = 10  # show what a recording holds; its very first may lack depth
+LATCHED = 'tf_static', topics.MOUNTING
 Messages = Mapping[str, tuple[str, bytes]]  # by topic: the type, and the serialized message
 
 
@@ -38,6 +35,8 @@ class Camera:
         self.parameters = _parameters(first)
         probe = Driver()
         self.expected = {topic for frame in first for topic, _ in probe.messages(frame)}
+        if 'tf_static' in self.expected:
+            self.expected.add(topics.MOUNTING)
 
     @property
     def topics(self) -> Iterable[str]:
@@ -53,11 +52,11 @@ class Camera:
         if blank:  # as from a webcam that was never calibrated
             size = frame.camera.width, frame.camera.height
             typed[topics.LEFT_INFO] = self._driver.info(CameraInfo.rectified(*size, (0.0,) * 12))
-        messages = {
-            topic: (msg.__msgtype__, encode(msg))
-            for topic, msg in typed.items()
-            if self._has_tf or not topic.startswith('tf')
-        }
+        if not self._has_tf:
+            typed.pop('tf', None)
+            if static := typed.pop('tf_static', None):
+                typed[topics.MOUNTING] = static.transforms[0]
+        messages = {topic: (msg.__msgtype__, encode(msg)) for topic, msg in typed.items()}
         if frame.detections is not None:
             cloud = tables.encode_detections(Header(frame.stamp_ns, CAMERA_FRAME), frame.detections)
             messages[topics.OUTSIDE_DETECTIONS] = 'sensor_msgs/msg/PointCloud2', cloud
@@ -69,7 +68,7 @@ class Camera:
         for topic in new:
             package, _, name = messages[topic][0].split('/')
             kind = getattr(importlib.import_module(f'{package}.msg'), name)
-            profile = qos(DEPTH, latched=topic == 'tf_static')
+            profile = qos(DEPTH, latched=topic in LATCHED)
             self._publishers[topic] = self._node.create_publisher(kind, topic, profile)
         return bool(new)
 
@@ -78,7 +77,7 @@ class Camera:
         ranging = topics.DEPTH if self.parameters['input.mode'] == 'depth' else ''
         if self.parameters['input.mode'] == 'stereo':
             ranging = self.parameters['input.right']
-        return bool({*self.topics, ranging} - {*messages, 'tf_static', ''})
+        return bool({*self.topics, ranging} - {*messages, *LATCHED, ''})
 
     def publish(self, messages: Messages) -> None:
         """Send a frame."""
@@ -91,7 +90,7 @@ def _parameters(first: list[Frame]) -> dict[str, Any]:
     camera = first[0].camera
     name = 'image_raw' if camera.lenses else 'image_rect'
     mode = 'depth' if any(frame.depth_m is not None for frame in first) else 'mono'
-    values: dict[str, Any] = {
+    return {
         'input.mode': 'stereo' if camera.baseline_m and mode == 'mono' else mode,
         'input.left': f'left/{name}',
         'input.right': f'right/{name}',
@@ -105,17 +104,3 @@ def _parameters(first: list[Frame]) -> dict[str, Any]:
         'ros.compressed': False,
         'ros.detections': 'detector' if first[0].detections is None else 'table',
     }
-    mountings = [frame.base_from_camera for frame in first if frame.base_from_camera is not None]
-    return values | (_mounting(mountings[0]) if mountings else {})
-
-
-def _mounting(base_from_camera: np.ndarray) -> dict[str, float]:
-    """Return the camera.* parameters, which reach the nodes even where /tf_static cannot."""
-    body = Rotation.from_matrix((base_from_camera @ BODY_FROM_OPTICAL.T)[:3, :3])
-    with warnings.catch_warnings():  # looking straight down, roll and yaw are one; either will do
-        warnings.simplefilter('ignore')
-        angles = body.as_euler('xyz', degrees=True)
-    x, y, z = base_from_camera[:3, 3]
-    numbers = x, y, z or 1e-9, *angles  # a height of 0 would mean "unknown"
-    names = 'x', 'y', 'z', 'roll', 'pitch', 'yaw'
-    return {f'camera.{name}': float(value) for name, value in zip(names, numbers, strict=True)}

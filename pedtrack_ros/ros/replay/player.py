@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +29,8 @@ MAX_FLYING = 128  # frames without an answer; more than the nodes keep
 class Statuses:
     """The newest diagnostics of the nodes in one namespace, by node and key."""
 
-    def __init__(self, node: Node, inbox: Inbox) -> None:
+    def __init__(self, node: Node, inbox: Inbox, names: Collection[str] = NODES) -> None:
+        self._names = names
         self.of: dict[str, dict[str, str]] = {}
         self.problems: dict[str, str] = {}  # the first text of each code, ended or not
         self._prefix = node.get_namespace().rstrip('/') + '/'
@@ -68,7 +69,7 @@ class Statuses:
     def _take(self, raw: bytes) -> None:
         for status in decode(raw, 'diagnostic_msgs/DiagnosticArray').status:
             name = status.name.removeprefix(self._prefix)
-            if name in NODES:
+            if name in self._names:
                 values = {pair.key: pair.value for pair in status.values}
                 self.of[name] = {'message': status.message, 'level': str(status.level), **values}
                 for key in values:

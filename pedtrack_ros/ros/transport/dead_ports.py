@@ -11,6 +11,8 @@ a race. Nothing prevents that, and only a restart cures it, so it is noticed her
 """
 
 import contextlib
+import functools
+import os
 import re
 import sys
 import time
@@ -21,17 +23,24 @@ LOOK_S = 0.4  # Fast DDS needs at least a second to give up on a port
 KEEP_S = 60.0  # it then reopens the port for each message, until the owner's lease of 20 s ends
 DEAF_LOOKS = 8  # a renewal that works takes up to 2 s
 FIRST_DATA_PORT = 7400  # those below carry only the names of nodes
-_MAPPED_PORT = re.compile(rb' (/dev/shm/fast(?:rtps|dds)_port\d+)\n')
+_FOLDER = '/dev/shm'
+_LOCK_FILE = re.compile(r'fast(?:rtps|dds)_port\d+_el')
+_MAPPED_PORT = re.compile(rb' /dev/shm/(fast(?:rtps|dds)_port\d+)\n')
 
 
 class DeadPorts:
-    """Holds the lock of each port that this process lately wrote to, but whose owner is dead."""
+    """Holds the lock of each port that this process lately wrote to, but whose owner is dead.
+
+    The memory map tells which ports those are. It is long, so it is read only when an owner has
+    died, or a port of this process has changed.
+    """
 
     def __init__(self) -> None:
-        self.held: dict[bytes, BinaryIO] = {}
-        self._mapped_s: dict[bytes, float] = {}
+        self.held: dict[str, tuple[BinaryIO, float]] = {}  # the lock, and when to release it
+        self._ownerless: set[str] = set()  # at the last look
         self._looked_s = 0.0
         self._own = _listening_ports()
+        self._own_files: dict[str, int] | None = None  # inodes, when they were last seen mapped
         self._looks_without_own = 0
 
     @property
@@ -43,33 +52,53 @@ class DeadPorts:
         """Take and release locks, if it is time to. Call this often."""
         if sys.platform != 'linux' or time.monotonic() - self._looked_s < LOOK_S:
             return
-        import fcntl
-
         self._looked_s = now_s = time.monotonic()
-        mapped = _MAPPED_PORT.findall(Path('/proc/self/maps').read_bytes())
-        intact = self._own <= {port.rpartition(b'port')[2] for port in mapped}
-        self._looks_without_own = 0 if intact else self._looks_without_own + 1
-        self._mapped_s.update(dict.fromkeys(mapped, now_s))
-        ports = {port for port, then_s in self._mapped_s.items() if now_s - then_s < KEEP_S}
-        for port in self.held.keys() - ports:
-            self.held.pop(port).close()
-        for port in ports - self.held.keys():
-            with contextlib.suppress(OSError), contextlib.ExitStack() as cleanup:
-                lock = cleanup.enter_context(open(port + b'_el', 'rb'))
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # fails while the owner lives
-                self.held[port] = lock
-                cleanup.pop_all()
+        files = {}
+        with contextlib.suppress(OSError):  # a container may lack the folder
+            files = {entry.name: entry.inode() for entry in os.scandir(_FOLDER)}
+        mapped = functools.cache(_mapped_ports)
+        own = {name: files[name] for name in files if name.rpartition('_port')[2] in self._own}
+        if own != self._own_files:
+            intact = self._own <= {port.rpartition('_port')[2] for port in mapped()}
+            self._own_files = own if intact else None
+            self._looks_without_own = 0 if intact else self._looks_without_own + 1
+        before, self._ownerless = self._ownerless, set(self.held)
+        for name in filter(_LOCK_FILE.fullmatch, files.keys() - self.held.keys()):
+            if lock := _lock(name):
+                self._ownerless.add(name)
+                if name not in before and name.removesuffix('_el') in mapped():
+                    self.held[name] = lock, now_s + KEEP_S
+                else:
+                    lock.close()
+        for name in [name for name, (_, until_s) in self.held.items() if until_s < now_s]:
+            self.held.pop(name)[0].close()
 
     def close(self) -> None:
         """Release every lock."""
         while self.held:
-            self.held.popitem()[1].close()
+            self.held.popitem()[1][0].close()
 
 
-def _listening_ports() -> set[bytes]:
+def _lock(name: str) -> BinaryIO | None:
+    """Return the lock of a port, unless its owner lives."""
+    import fcntl
+
+    with contextlib.suppress(OSError), contextlib.ExitStack() as cleanup:
+        lock = cleanup.enter_context(open(f'{_FOLDER}/{name}', 'rb'))
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        cleanup.pop_all()
+        return lock
+    return None
+
+
+def _mapped_ports() -> set[str]:
+    return set(map(bytes.decode, _MAPPED_PORT.findall(Path('/proc/self/maps').read_bytes())))
+
+
+def _listening_ports() -> set[str]:
     """Return the numbers in the names of Fast DDS's threads. Humble's have no names."""
     numbers = set()
     for name in Path('/proc/self/task').glob('*/comm'):
         with contextlib.suppress(OSError):  # the thread has ended
             numbers.update(re.findall(rb'^dds\.shm\.(\d+)', name.read_bytes()))
-    return {number for number in numbers if int(number) >= FIRST_DATA_PORT}
+    return {number.decode() for number in numbers if int(number) >= FIRST_DATA_PORT}

@@ -1,0 +1,72 @@
+"""What the launch files decide. It needs no `launch` package, so it is tested without one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pedtrack_ros.core.errors import InputError
+from pedtrack_ros.recordings.parameter_files import find_parameter_file, read_parameter_file
+from pedtrack_ros.recordings.yaml_files import read_yaml
+from pedtrack_ros.settings import configure
+
+STAGES = ('stereo', 'feature', 'detector', 'tracker')
+REFUSED = 2  # the exit status of a node that cannot start with its parameters
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The nodes to start, and what each is given."""
+
+    executables: list[str]
+    files: list[str]
+    values: dict[str, Any]
+    remappings: list[tuple[str, str]]
+
+
+def is_true(text: str) -> bool:
+    """Read a launch argument that is a switch."""
+    return text.lower() in ('true', '1')
+
+
+def plan(given: Mapping[str, str]) -> Plan:
+    """Read the launch arguments. What every node would refuse is refused here, once."""
+    names = [name.strip().removesuffix('_node') for name in given['nodes'].split(',') if name]
+    if not set(names) <= set(STAGES):
+        raise InputError(f'nodes must be some of {",".join(STAGES)}, not {given["nodes"]}')
+    if is_true(given['composed']):
+        if set(names) != set(STAGES):
+            raise InputError('composed:=true runs all four stages in one node; leave out nodes:=')
+        names = ['pipeline']
+    values: dict[str, Any] = {
+        f'input.{name}': given[name] for name in ('left', 'right', 'depth', 'odom') if given[name]
+    }
+    if given['compressed']:
+        values['ros.compressed'] = is_true(given['compressed'])
+    files = [str(find_parameter_file(given[n])) for n in ('camera', 'params_file') if given[n]]
+    configure({k: v for file in files for k, v in _for_all_nodes(file).items()} | values)
+    topics = {
+        'left/camera_info': given['left_info'],
+        'right/camera_info': given['right_info'],
+        'detections': given['detections'],
+    }
+    return Plan(
+        [f'{name}_node' for name in dict.fromkeys(names)],
+        files,
+        values | {'use_sim_time': is_true(given['use_sim_time'])},
+        [(name, topic) for name, topic in topics.items() if topic],
+    )
+
+
+def _for_all_nodes(file: str) -> dict[str, Any]:
+    """A file with sections for single nodes, perhaps other packages', is left to the nodes."""
+    sections = read_yaml(Path(file))
+    if not isinstance(sections, dict) or 'ros__parameters' not in str(sections):
+        raise InputError(f'{file}: ROS needs the values under "/**:" and then "ros__parameters:"')
+    return read_parameter_file(file) if list(sections) == ['/**'] else {}
+
+
+def end_if_refused(event: Any, context: Any) -> None:
+    """End the launch, with a status of 1, where restarting the node could not help."""
+    if event.returncode == REFUSED and not context.is_shutdown:
+        raise InputError(f'{event.process_name} cannot start, for the reason that it gave above')
