@@ -143,7 +143,7 @@ def _checked(info: CameraInfo, name: str) -> CameraInfo:
     """Return the calibration with what drivers often leave at zero filled in."""
     if (len(info.k), len(info.r), len(info.p)) != (9, 9, 12):
         raise InputError(f"the {name}'s K, R and P must hold 9, 9 and 12 numbers")
-    if not np.isfinite(info.k + info.r + info.p + info.d).all():
+    if not (np.abs(info.k + info.r + info.p + info.d) < 1e100).all():
         raise InputError(f"the {name}'s calibration holds NaN or infinity; {_CALIBRATE}")
     if info.k[0] == 0:
         raise InputError(f'the {name} is not calibrated (K[0] = 0); {_CALIBRATE}')

@@ -1,6 +1,7 @@
 """A small stand-in for tf2's buffer: a tree of frames with a short history on each link."""
 
 import bisect
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -72,7 +73,7 @@ class TransformBuffer:
     ) -> None:
         """Store parent_from_child, given as (7,) x, y, z and quaternion x, y, z, w."""
         parent, child = parent.lstrip('/'), child.lstrip('/')
-        if not (np.isfinite(pose).all() and abs(np.linalg.norm(pose[3:]) - 1) < 0.1):
+        if not (np.isfinite(pose).all() and abs(math.hypot(*pose[3:]) - 1) < 0.1):
             raise InputError(
                 f'the transform from {child} to {parent} needs finite numbers and a unit quaternion'
             )

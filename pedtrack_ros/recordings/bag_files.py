@@ -1,5 +1,6 @@
 """The messages in a bag's files: ROS 1 or 2, whole or cut, compressed or not."""
 
+import functools
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -28,6 +29,16 @@ def _absolute(topic: str) -> str:
     return '/' + topic.lstrip('/')
 
 
+@functools.cache
+def _store(ros1: bool) -> Any:
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    transforms = dict.fromkeys(TRANSFORMS, 'geometry_msgs/TransformStamped[] transforms')
+    for kind, definition in (transforms | DEFINITIONS).items():
+        if kind not in store.types:
+            store.register(get_types_from_msg(definition, kind))
+    return store
+
+
 class BagFiles:
     """The files of one recording, in order. metadata.yaml is not needed: it is often missing."""
 
@@ -46,11 +57,7 @@ class BagFiles:
             raise InputError(f'{paths[0]} {cause}')
         for path in sorted(self._unindexed):
             self._report(path, 'was not closed properly')
-        self._store = get_typestore(Stores.ROS1_NOETIC if self.ros1 else Stores.ROS2_HUMBLE)
-        transforms = dict.fromkeys(TRANSFORMS, 'geometry_msgs/TransformStamped[] transforms')
-        for kind, definition in (transforms | DEFINITIONS).items():
-            if kind not in self._store.types:
-                self._store.register(get_types_from_msg(definition, kind))
+        self._store = _store(self.ros1)
 
     def messages(self, topics: Collection[str]) -> Iterator[Stored]:
         """Yield the messages of some topics, in the order in which they were recorded."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from pedtrack_ros.core.calibration import MAX_IMAGE_PIXELS
 from pedtrack_ros.core.errors import InputError, SetupError
-from pedtrack_ros.sensors.poses import stamp_of
 
 FFMPEG_PACKET = 'ffmpeg_image_transport_msgs/msg/FFMPEGPacket'
 COMPRESSED_VIDEO = 'foxglove_msgs/msg/CompressedVideo'
@@ -71,6 +70,8 @@ class VideoDecoder:
         self._context.options = {'err_detect': 'explode', 'max_pixels': str(MAX_IMAGE_PIXELS)}
         self._stream = _H264() if codec == 'h264' else _H265()
         self._headers: list[Any] = []  # of the pictures that are in the decoder
+        self._numbers: list[int] = []  # of their packets
+        self._number = 0
         self._in_step = False
 
     def decode(self, msg: Any) -> list[Picture]:
@@ -79,17 +80,22 @@ class VideoDecoder:
         units = [data[at.end() : at.end() + _HEAD_BYTES] for at in _START.finditer(data)]
         try:
             kind = self._stream.kind(units)
-            self._in_step = kind == 'key' or (self._in_step and kind != 'gap')
-            if kind != 'parameters':
-                if not self._in_step or kind == 'leading':
-                    self._lose(1)
-                    return []
-                self._headers.append(msg.header)
-            return self._pictures(self._context.decode(self._av.Packet(data)))
-        except (self._av.FFmpegError, IndexError, ValueError):
-            if not self._headers or self._headers[-1] is not msg.header:
-                self._headers.append(msg.header)
-            return self.finish()
+        except (IndexError, ValueError):
+            kind = 'gap'
+        self._in_step = kind == 'key' or (self._in_step and kind != 'gap')
+        if kind != 'parameters' and (not self._in_step or kind == 'leading'):
+            self._lose(1)
+            return []
+        packet = self._av.Packet(data)
+        packet.pts = self._number = self._number + 1
+        if kind != 'parameters':
+            self._headers.append(msg.header)
+            self._numbers.append(self._number)
+        try:
+            pictures = self._pictures(self._context.decode(packet))
+        except self._av.FFmpegError:
+            return [] if kind == 'parameters' else self.finish()
+        return pictures + self.finish() if len(self._headers) > MAX_DELAY else pictures
 
     def finish(self) -> list[Picture]:
         """Return the pictures that are still in the decoder, and wait for a key frame."""
@@ -99,17 +105,23 @@ class VideoDecoder:
             pictures = []
         self._lose(len(self._headers))
         self._context.flush_buffers()
-        self._headers, self._in_step = [], False
+        self._headers, self._numbers, self._in_step = [], [], False
         self._stream.restart()
         return pictures
 
     def _pictures(self, frames: list[Any]) -> list[Picture]:
         """Pictures leave in the order of their stamps, whatever that of the packets."""
-        if len(self._headers) > 1:
-            self._headers.sort(key=lambda header: stamp_of(Picture(header, None)))
-        if len(self._headers) > MAX_DELAY + 1:
-            raise ValueError('the decoder swallows pictures')
-        return [Picture(self._headers.pop(0), frame) for frame in frames[: len(self._headers)]]
+        self._headers.sort(key=lambda header: (header.stamp.sec, header.stamp.nanosec))
+        pictures = []
+        for frame in (frame for frame in frames if frame.pts in self._numbers):
+            if frame.key_frame or not self._context.has_b_frames:
+                # Earlier packets have had their turn: the decoder dropped them without a word.
+                dropped = self._numbers.index(frame.pts)
+                del self._headers[:dropped], self._numbers[:dropped]
+                self._lose(dropped)
+            self._numbers.remove(frame.pts)
+            pictures.append(Picture(self._headers.pop(0), frame))
+        return pictures
 
     def _lose(self, count: int) -> None:
         for _ in range(count):

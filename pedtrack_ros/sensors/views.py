@@ -9,7 +9,7 @@ TWO_VIEWS = (
     'looks like two stereo views side by side, so everyone may be found twice; give the '
     'calibration of each view (left.yaml beside right.yaml, or their camera_info topics)'
 )
-ALIKE = 0.7  # correlation of the halves. KITTI's and ETH's pairs reach 0.8, single views 0.5
+ALIKE = 0.6  # correlation of the halves: KITTI's pairs have 0.8 or more, its single views under 0.4
 LOOK_EVERY = 20  # frames
 LEAST_ASPECT = 1.9  # of the whole; two views of 4:3 have 2.7
 _SMALL = 48, 24
