@@ -32,6 +32,7 @@ setup(
         (f'share/{NAME}', ['package.xml']),
         (f'share/{NAME}/launch', glob('launch/*.launch.py')),
         (f'share/{NAME}/config', glob('config/*.*')),
+        (f'share/{NAME}/config/nav2', glob('config/nav2/*.yaml')),
     ],
     # colcon installs none of these. For a workspace, see `make workspace-deps`.
     install_requires=[

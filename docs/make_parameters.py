@@ -20,7 +20,7 @@ start. Those marked * may change at run time.
 |---|---|
 | `defaults` | A file to copy, with the parameters that most vehicles set |
 | `low_power` | A small computer |
-| `zed`, `zed4`, `realsense`, `oak` | [Those cameras' topics](vehicle.md#cameras) |
+| `zed`, `zed4`, `realsense`, `oak`, `oak3`, `orbbec` | [Their topics](vehicle.md#cameras) |
 | `condensation`, `munder` | [The papers' trackers](papers.md) |
 """
 

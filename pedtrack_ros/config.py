@@ -98,10 +98,16 @@ class DetectorConfig:
     model: str = _p('', 'ONNX or cascade file; the bundled one if empty')
     provider: str = _p('auto', 'onnxruntime execution provider. auto takes a GPU if there is one')
     input_pixels: int = _p(123_000, "Size of the network's input", (4_096, 10**7), 'px')
+    far_range: float = _p(
+        40.0,
+        'People are sought this far along the horizon. 0: only in the whole image',
+        (0, 500),
+        'm',
+    )
     min_score: float = _p(0.1, 'Weaker detections are dropped', (0.01, 1))
     interval: float = _p(
         0.115,
-        'The model skips frames that come sooner after its last look',
+        'The model skips frames that come sooner after its last run',
         (0, 10),
         's',
         live=True,
@@ -138,7 +144,7 @@ class TrackerConfig:
         choices=('segmented', 'likeliest', 'mean'),
         live=True,
     )
-    body_height: float = _p(1.7, 'Assumed where range is not measured', (0.5, 2.5), 'm')
+    body_height: float = _p(1.7, 'Of the usual adult, where range is not measured', (0.5, 2.5), 'm')
     strong_score: float = _p(0.43, 'Weaker detections only continue tracks', (0, 1), live=True)
     show: float = _p(0.5, 'A track shows below this P(no object)', (0, 1), live=True)
     hide: float = _p(0.7, 'A track hides above this P(no object)', (0, 1), live=True)

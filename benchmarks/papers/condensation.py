@@ -84,7 +84,7 @@ def follow(shots: list[Shot], fps: float, config: Config) -> list[tuple[int, boo
     boxes = np.array([people[person] for person in started])
     table = detections_from_boxes(np.column_stack([boxes, np.full(len(boxes), 0.95)]))
     manager = TrackerManager(config)
-    first = manager.step(frame, None, edges, locate(table, frame.camera, None, config)).table
+    first = manager.step(frame, None, edges, locate(table, frame, None, config)).table
     track_of = dict(zip(started, first['id'][iou(boxes, corners(first)).argmax(1)], strict=True))
     kept, outcomes = dict.fromkeys(started, 0), []
     for age, (frame, edges, people) in enumerate(shots[1:], 1):

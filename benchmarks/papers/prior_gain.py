@@ -57,7 +57,7 @@ def compare(
     rows: dict[tuple, list] = {key: [] for key in managers}
     for frame in itertools.islice(frames, half, None):
         edges = None if frame.left is None else features.process(frame.left)
-        found = locate(frame.detections, frame.camera, None, Config())
+        found = locate(frame.detections, frame, None, Config())
         for (every, motion), manager in managers.items():
             tracks = manager.step(frame, None, edges, None if frame.index % every else found).table
             boxes = tracks[['id', *BOX]].tolist()

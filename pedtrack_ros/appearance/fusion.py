@@ -1,6 +1,5 @@
 """The learned evidence for a person: from the cues together, and from the detector."""
 
-import math
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
 from pathlib import Path
@@ -54,10 +53,10 @@ class FusionModel:
         z = np.minimum(np.maximum(features[present], low), high)
         return float(z.dot(matrix.dot(z) + vector)) + constant
 
-    def score_log_odds(self, score: float) -> float:
-        """Return the log odds that a detection with this score is a person."""
-        score = min(max(score, 0.01), 0.99)
-        return float(self.birth[0] * math.log(score / (1 - score)) + self.birth[1])
+    def score_log_odds(self, scores: np.ndarray) -> np.ndarray:
+        """Return the log odds that detections with these scores are people."""
+        scores = np.clip(scores, 0.01, 0.99)
+        return self.birth[0] * np.log(scores / (1 - scores)) + self.birth[1]
 
 
 @lru_cache(maxsize=128)

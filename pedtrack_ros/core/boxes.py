@@ -25,3 +25,12 @@ def iou(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the intersection over union (N, M) of boxes (N, 4) and (M, 4)."""
     shared = intersections(a, b)
     return shared / np.maximum(areas(a)[:, None] + areas(b)[None] - shared, 1e-9)
+
+
+def cut_sides(boxes: np.ndarray, width: int, height: int) -> np.ndarray:
+    """Return which sides (N, 4) of boxes lie on the border, within a detector's error.
+
+    A box that reaches well past the border is its detector's idea of the whole body.
+    """
+    margins = 2 + (boxes[:, 3:] - boxes[:, 1:2]) * (0.012, 0.025, 0.012, 0.025)
+    return np.abs(boxes - (0, 0, width, height)) <= margins

@@ -13,7 +13,7 @@ UNLOCATED, FROM_HEIGHT, FROM_DEPTH, GIVEN_3D = range(4)
 # x, y, z are between the feet, in the left camera's optical frame.
 DETECTION = np.dtype(
     [(name, 'f4') for name in ('x', 'y', 'z', *BOX, 'score', *POSITION_COVARIANCE)]
-    + [('source', 'u4')]
+    + [('source', 'u4'), ('box_score', 'f4')]  # the score before depth doubted the box
 )
 
 # x, y, z are between the feet, in the fixed frame. docs/topics.md describes each column.

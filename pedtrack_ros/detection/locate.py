@@ -7,19 +7,22 @@ import numpy as np
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core import tables
-from pedtrack_ros.core.boxes import corners, intersections
+from pedtrack_ros.core.boxes import corners, cut_sides, intersections
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.pose import mounting
-from pedtrack_ros.core.records import Depth
+from pedtrack_ros.core.records import Depth, Frame
+from pedtrack_ros.stereo.close_up import measure_closely
 from pedtrack_ros.stereo.ranging import TORSO, least_range, measure_range, warm_up
 
-__all__ = ['locate', 'warm_up']
+__all__ = ['ground_of', 'locate', 'warm_up']
 
 GIVEN_SIGMA_M = 0.07  # for 3D detections that state no covariance
 
 _SHORTEST_M, _TALLEST_M = 0.75, 2.3  # a toddler; a tall rider in a loose box
 _SHORTEST_ADULT_M, _NARROWEST_ADULT_M = 1.3, 0.35
-_BOX_WIDTH_M = 0.62  # between a standing and a striding adult
+_BOX_WIDTH_M, _LEGS_WIDTH_M = 0.55, 0.45  # between a standing and a striding adult
+_WIDEST_M = 2.0  # a bicycle
+_SURE_SCORE = 0.55  # such a box is kept whatever depth says, for depth may be what is wrong
 _HEIGHT_SHARE, _CUT_SHARE = 0.12, 0.35  # sigma over range, from a whole body and from a part
 _BOX_NOISE, _LEAST_SIGMA_M = 0.03, 0.04  # of a box's edges, as a share of its height
 _UNSEEN_SIGMA_M = 0.25  # of a side or of feet that cannot be seen
@@ -36,6 +39,7 @@ _NO_BOXES = np.empty((0, 4))
 class _Sighting:
     """An upright body that fills a box, scaled so that its torso is at a range of 1 m."""
 
+    box: np.ndarray  # (4,) in pixels
     torso: np.ndarray  # (3,)
     up: np.ndarray  # (3,)
     above: float  # from the torso to the top of the box
@@ -54,13 +58,14 @@ class _Sighting:
         return self.cut_above or self.cut_below or self.cut_aside
 
 
-def locate(table: np.ndarray, camera: Camera, depth: Depth | None, config: Config) -> np.ndarray:
+def locate(table: np.ndarray, frame: Frame, depth: Depth | None, config: Config) -> np.ndarray:
     """Return a copy of a DETECTION table in which every row has a position and a covariance.
 
     Unlocated rows are left out if their box is empty or not finite, or if pruning takes their
-    score below detector.min_score.
+    score below detector.min_score and the detector was not sure of them.
     """
     table = table.copy()
+    table['box_score'] = table['score']
     given = table['source'] == tables.GIVEN_3D
     unstated = given & (table['cov_xx'] + table['cov_yy'] + table['cov_zz'] == 0)
     for name in 'cov_xx', 'cov_yy', 'cov_zz':
@@ -71,49 +76,56 @@ def locate(table: np.ndarray, camera: Camera, depth: Depth | None, config: Confi
         boxes = corners(table)
         sound = np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > boxes[:, :2]).all(axis=1)
     boxes[~sound] = 0
-    keep, up = sound | ~unlocated, _up(depth, config)
+    keep, ground = sound | ~unlocated, ground_of(frame, depth, config)
+    cut = cut_sides(boxes, frame.camera.width, frame.camera.height).tolist()
     # Of two overlapping people, the one whose feet are lower in the image is in front.
     hides = (intersections(boxes, boxes) > 0) & (boxes[:, 3] > boxes[:, 3:])
     hides &= table['score'] >= np.minimum(table['score'], config.tracker.strong_score)[:, None]
     for i in np.flatnonzero(unlocated & sound):
-        trust = _locate_row(table[i], boxes[i], boxes[hides[i]], camera, depth, up, config)
+        body = _sight(boxes[i], cut[i], frame.camera, ground[:3])
+        trust = _locate_row(table[i], body, boxes[hides[i]], frame, depth, ground, config)
         if config.detector.prune and trust < 1:
-            table['score'][i] *= trust
-            keep[i] = table['score'][i] >= config.detector.min_score
+            score, least = table['score'][i], config.detector.min_score
+            keep[i] = score * trust >= least or score >= _SURE_SCORE
+            table['score'][i] = max(score * trust, least)
     return table[keep]
 
 
 def _locate_row(
     row: np.void,
-    box: np.ndarray,
+    body: _Sighting,
     occluders: np.ndarray,
-    camera: Camera,
+    frame: Frame,
     depth: Depth | None,
-    up: np.ndarray,
+    expected_ground: np.ndarray,
     config: Config,
 ) -> float:
     """Fill in one row, and return the share of its score that it deserves."""
-    body, body_height_m = _sight(box, camera, up), config.tracker.body_height
+    box, body_height_m = body.box, config.tracker.body_height
     range_m, share = body_height_m / body.height, _HEIGHT_SHARE
     if body.cut_above or body.cut_below:  # then height only says how far they can be at most
-        range_m, share = min(range_m, _BOX_WIDTH_M / body.width), _CUT_SHARE
-    source, sigma_m, trust, ground = tables.FROM_HEIGHT, share * range_m, 1.0, None
+        width_m = _LEGS_WIDTH_M if body.cut_above and not body.cut_below else _BOX_WIDTH_M
+        range_m, share = min(range_m, width_m / body.width), _CUT_SHARE
+    ground = expected_ground if body.cut_below and expected_ground[3] else None
+    source, sigma_m, trust = tables.FROM_HEIGHT, share * range_m, 1.0
 
-    if depth is not None and (measured := _measure(depth, box, occluders, body, range_m)):
-        measured_m, measured_sigma_m, support = measured
-        unmeasurable = _beyond_stereo(depth, box, range_m)
+    if depth is not None and (measured := _measure(frame, depth, occluders, body, range_m)):
+        measured_m, measured_sigma_m, support, closely = measured
+        unmeasurable = not closely and _beyond_stereo(depth, box, range_m)
+        measured_sigma_m = math.hypot(measured_sigma_m, depth.doubt * measured_m)
         if body.cut_aside:  # the part in view may be an arm, with the background around it
             measured_sigma_m = math.hypot(
                 measured_sigma_m, _UNSEEN_SIGMA_M, max(measured_m - range_m, 0)
             )
-        if not (body.cut or unmeasurable):
+        if not (body.cut or unmeasurable or depth.doubt):
             trust = _trust(body, measured_m, measured_sigma_m, depth.ground)
             trust **= min(1.0, 2 * support)
         # Where a person would be a giant, we measured what is behind them: keep them near.
         giant = body.height * least_range(*measured[:2]) > _TALLEST_M + _DOUBT_M
+        giant |= body.cut and body.width * least_range(*measured[:2]) > _WIDEST_M
         if not giant and (support > _CHANCE_SUPPORT or not unmeasurable):
             source, range_m, sigma_m = tables.FROM_DEPTH, measured_m, measured_sigma_m
-            ground = depth.ground
+            ground = ground if depth.ground is None else depth.ground
         elif unmeasurable:
             sigma_m = _CUT_SHARE * range_m
 
@@ -132,39 +144,43 @@ def _locate_row(
     return trust
 
 
-def _up(depth: Depth | None, config: Config) -> np.ndarray:
+def ground_of(frame: Frame, depth: Depth | None, config: Config) -> np.ndarray:
+    """Return the ground (4,) as in Depth: measured, or else by the mounting. 0 m is unknown."""
     if depth is not None and depth.ground is not None:
-        return depth.ground[:3]
-    if config.camera.roll or config.camera.pitch:
-        return mounting((0, 0, 0), (config.camera.roll, config.camera.pitch, 0))[2, :3]
-    return _LEVEL_UP
+        return depth.ground
+    base_from_camera, given = frame.base_from_camera, config.camera
+    if base_from_camera is None:
+        base_from_camera = mounting((0, 0, given.z), (given.roll, given.pitch, 0))
+    return np.append(base_from_camera[2, :3], max(base_from_camera[2, 3], 0))
 
 
-def _sight(box: np.ndarray, camera: Camera, up: np.ndarray) -> _Sighting:
+def _sight(box: np.ndarray, cut: list[bool], camera: Camera, up: np.ndarray) -> _Sighting:
     left, top, right, bottom = box.tolist()
     y_top, y_bottom = (top - camera.cy) / camera.fy, (bottom - camera.cy) / camera.fy
     # How fast a point climbs the image as it rises. Seen from overhead, boxes say nothing of it.
     if min(y_top * up[2], y_bottom * up[2]) - up[1] < 0.3:
         up = _LEVEL_UP
     y = y_top + (TORSO[1] + TORSO[3]) / 2 * (y_bottom - y_top)
-    # A box that reaches well past the border is a whole body's, and is not cut.
-    margin_px = 2 + 0.01 * (bottom - top)
     return _Sighting(
+        box=box,
         torso=np.array([((left + right) / 2 - camera.cx) / camera.fx, y, 1.0]),
         up=up,
         above=float((y - y_top) / (y_top * up[2] - up[1])),
         below=float((y_bottom - y) / (y_bottom * up[2] - up[1])),
         width=(right - left) / camera.fx,
-        cut_above=abs(top) < margin_px,
-        cut_below=abs(bottom - camera.height) < margin_px,
-        cut_aside=left < margin_px or right > camera.width - margin_px,
+        cut_above=cut[1],
+        cut_below=cut[3],
+        cut_aside=cut[0] or cut[2] or left < 0 or right > camera.width,
     )
 
 
 def _measure(
-    depth: Depth, box: np.ndarray, occluders: np.ndarray, body: _Sighting, expected_m: float
-) -> tuple[float, float, float] | None:
-    measured = measure_range(depth, box, occluders, expected_m=expected_m)
+    frame: Frame, depth: Depth, occluders: np.ndarray, body: _Sighting, expected_m: float
+) -> tuple[float, float, float, bool] | None:
+    """Return range, sigma and support, and whether they are from a close-up."""
+    box = body.box
+    closely = measure_closely(frame, depth, box, occluders, expected_m)
+    measured = closely or measure_range(depth, box, occluders, expected_m=expected_m)
     hidden = measured is None and len(occluders) > 0
     if hidden:  # boxes are wider than people, so this one may yet show
         measured = measure_range(depth, box, _NO_BOXES, expected_m=expected_m)
@@ -179,7 +195,7 @@ def _measure(
         hidden = _torso_height_m(body, range_m, depth.ground) > body.below * range_m + _KERB_M
     if hidden:
         sigma_m = math.hypot(sigma_m, (expected_m - range_m) / 2)
-    return range_m, sigma_m, support
+    return range_m, sigma_m, support, closely is not None
 
 
 def _torso_height_m(body: _Sighting, range_m: float, ground: np.ndarray) -> float:

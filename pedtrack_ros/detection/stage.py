@@ -9,8 +9,9 @@ from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
 from pedtrack_ros.core.tables import BOX, DETECTION, UNLOCATED, detections_from_boxes
 from pedtrack_ros.detection.cascade import CascadeDetector
-from pedtrack_ros.detection.locate import locate, warm_up
+from pedtrack_ros.detection.locate import ground_of, locate, warm_up
 from pedtrack_ros.detection.network import NetworkDetector
+from pedtrack_ros.detection.passes import along_horizon
 
 MIN_SIDE_PX = 1.0
 MAX_FRAMES_TALL = 20  # a box this many times the image is a fault, not a near person
@@ -30,32 +31,34 @@ class Detector:
             if self.needs_edges
             else NetworkDetector(config.detector, config.threads)
         )
-        self._frames = 0
-        self._looked_ns: int | None = None
+        self._frames = self._passes = 0
+        self._ground = np.array([0, -1.0, 0, 0])  # as of the last pass, since depth comes later
+        self._ran_ns: int | None = None
         self._early: tuple[np.ndarray, np.ndarray] | None = None  # an image, and its boxes
 
     def process(
         self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None
     ) -> np.ndarray | None:
-        """Return a DETECTION table, or None if this frame was not looked at."""
-        due = self._due(frame)
+        """Return a DETECTION table, or None if the detector skipped this frame."""
+        due = self.due(frame)
         self._frames += 1
         if not due:
             return None
         table = self._detect(frame, depth, edges) if frame.detections is None else frame.detections
         if table is None:
             return None
-        self._looked_ns = frame.stamp_ns
+        self._ran_ns, self._passes = frame.stamp_ns, self._passes + 1
+        self._ground = ground_of(frame, depth, self.config)
         limit, table = self.config.detector.max_detections, self._usable(table, frame.camera)
         table['score'] = np.minimum(table['score'], 1)
         table = self._first(table, -table['height'], LOCATED_PER_KEPT * limit)
-        table = locate(table, frame.camera, depth, self.config)
+        table = locate(table, frame, depth, self.config)
         return self._first(table, table['z'], limit)
 
     def look_early(self, frame: Frame) -> None:
         """Run the network on the next frame while its depth is on the way. No result changes."""
-        if isinstance(self._model, NetworkDetector) and frame.left is not None and self._due(frame):
-            self._early = frame.left, self._model.boxes(frame.left)
+        if isinstance(self._model, NetworkDetector) and frame.left is not None and self.due(frame):
+            self._early = frame.left, self._boxes(self._model, frame.left, frame.camera)
 
     def warm_up(self) -> None:
         """Load the kernels and the model."""
@@ -65,14 +68,14 @@ class Detector:
             self._model.warm_up()
         warm_up()
 
-    def _due(self, frame: Frame) -> bool:
-        """The model is the dearest stage, and the cues carry the tracks between its looks."""
+    def due(self, frame: Frame) -> bool:
+        """Tell whether the model, the dearest stage, will run. The cues carry tracks in between."""
         config = self.config.detector
         if config.every:
             return self._frames % config.every == 0
-        if frame.detections is not None or self._looked_ns is None:
+        if frame.detections is not None or self._ran_ns is None:
             return True
-        return not 0 < frame.stamp_ns - self._looked_ns < config.interval * 1e9
+        return not 0 < frame.stamp_ns - self._ran_ns < config.interval * 1e9
 
     def _detect(
         self, frame: Frame, depth: Depth | None, edges: EdgeDistance | None
@@ -81,12 +84,18 @@ class Detector:
             return None
         if isinstance(self._model, NetworkDetector):
             if self._early is None or self._early[0] is not frame.left:
-                self._early = frame.left, self._model.boxes(frame.left)
+                self._early = frame.left, self._boxes(self._model, frame.left, frame.camera)
             boxes, self._early = self._early[1], None
             return detections_from_boxes(boxes)
         if edges is None:
             return None
         return detections_from_boxes(self._model.boxes(frame, depth, edges))
+
+    def _boxes(self, network: NetworkDetector, image: np.ndarray, camera: Camera) -> np.ndarray:
+        """The whole image and the horizon take turns."""
+        if self._passes % 2:
+            return along_horizon(network, image, camera, self._ground)
+        return network.boxes(image)
 
     def _usable(self, table: np.ndarray, camera: Camera) -> np.ndarray:
         left, top, width, height = (table[name].astype(float) for name in BOX)

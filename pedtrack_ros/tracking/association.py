@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.sightings import NARROW, Sighting, completed
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP, U
 
@@ -50,8 +50,16 @@ def pair_gains(targets: Sequence[Target], sightings: Sequence[Sighting]) -> np.n
     spreads = np.array([target.spread for target in targets])[:, None]
     seen = np.array([sighting.pose for sighting in sightings])
     errors = np.array([sighting.sigma for sighting in sightings]) ** 2
+    ranges, widths = (
+        seen[:, RANGE],
+        (seen[:, BOTTOM] - seen[:, TOP]) * [s.aspect for s in sightings],
+    )
+    aspects = np.array([[target.aspect] for target in targets])
+    if not all(sighting.whole for sighting in sightings):
+        boxes, cut = np.array([s.box for s in sightings]), np.array([s.cut for s in sightings])
+        seen = completed(boxes, cut, poses, np.full_like(aspects, NARROW))
     residual = seen - poses
-    height, seen_height = poses[..., BOTTOM] - poses[..., TOP], seen[:, BOTTOM] - seen[:, TOP]
+    height, seen_height = (one[..., BOTTOM] - one[..., TOP] for one in (poses, seen))
     unit = np.sqrt(height * seen_height)
     gains = np.full(unit.shape, EXACT_GAIN)
     for edge in (U, TOP):
@@ -59,14 +67,13 @@ def pair_gains(targets: Sequence[Target], sightings: Sequence[Sighting]) -> np.n
     growth = spreads[..., TOP, TOP] + spreads[..., BOTTOM, BOTTOM] - 2 * spreads[..., TOP, BOTTOM]
     growth = growth / height**2 + (errors[:, TOP] + errors[:, BOTTOM]) / seen_height**2
     gains += _log_density(np.log(seen_height / height), growth, np.ones(1))
-    aspects = np.log([sighting.aspect for sighting in sightings])
-    widening = aspects - np.log([target.aspect for target in targets])[:, None]
+    widening = np.log(widths / seen_height / aspects)
     gains -= np.log1p((widening / ASPECT_SIGMA) ** 2)
 
     measured = np.isfinite(errors[:, RANGE]) & [[target.ranged] for target in targets]
     if measured.any():
         variance = spreads[..., RANGE, RANGE] + np.where(measured, errors[:, RANGE], 1)
         floor = [RANGE_LIMIT if sighting.point is None else -np.inf for sighting in sightings]
-        fit = _log_density(residual[..., RANGE], variance, 2 * np.sqrt(variance))
+        fit = _log_density(ranges - poses[..., RANGE], variance, 2 * np.sqrt(variance))
         gains += np.maximum(fit, floor) * measured
     return gains

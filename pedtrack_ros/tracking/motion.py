@@ -22,6 +22,7 @@ TURN_SPEED, TURN_SHIFT = 1.0, 0.08  # m/s, m
 WALK_SPEED, WALK_CLIMB = 1.1, 0.25  # m/s, spread of a new person's velocity
 UNKNOWN_SPEED = 3.0  # m/s along the view, when the camera's travel is unknown
 LOST_WANDER, LOST_SLOWING_S = 0.6, 3.0  # m and m/s
+SHUFFLE, STOPPING_S = 0.12, 0.25  # m, and the time constant of a stop
 ZERO_ORDER_STEP = np.array([0.21, 0.06, 0.2])  # m in 0.1 s: across, down and along the view
 ZERO_ORDER_MEMORY_S = 0.5  # its velocity is only a running mean of the steps
 
@@ -38,6 +39,7 @@ class Situation:
     image: np.ndarray | None = None
     depth: Depth | None = None
     edges: EdgeDistance | None = None
+    camera_velocity: np.ndarray | float = 0.0  # (3,) in the fixed frame
     thorough: bool = False  # spare no cue on any target, as for training
 
 
@@ -97,6 +99,16 @@ def wandering(dt: float) -> Transition:
     matrix[VELOCITY, VELOCITY] *= np.exp(-dt / LOST_SLOWING_S)
     spread = np.diag(np.square(LOST_WANDER * np.array([1, 1, 0.4]))) * dt
     return Transition(matrix, np.zeros(STATE_SIZE), _noise(spread, 0 * spread, spread))
+
+
+@lru_cache(maxsize=8)
+def standing(dt: float) -> Transition:
+    """Return the step of someone unseen at the vehicle's nose, who can go no further."""
+    matrix = constant_velocity(dt, False).matrix.copy()
+    matrix[VELOCITY, VELOCITY] *= np.exp(-dt / STOPPING_S)
+    spread = np.diag(np.square([1, 1, 0.2])) * dt
+    noise = _noise(SHUFFLE**2 * spread, 0 * spread, ACCELERATION**2 * spread)
+    return Transition(matrix, np.zeros(STATE_SIZE), noise)
 
 
 def random_walk(dt: float, shift: np.ndarray, covariance: np.ndarray) -> Transition:

@@ -9,6 +9,7 @@ from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, NEAREST_M, RANGE
 
+HIDDEN = 0.7
 SOLID = 0.75  # share of a box's width that a body really covers
 _OWN, _OTHER = (1 + SOLID) / 2, (1 - SOLID) / 2
 _NARROWING = np.array([[_OWN, 0, _OTHER, 0], [0, 1, 0, 0], [_OTHER, 0, _OWN, 0], [0, 0, 0, 1]])
@@ -24,26 +25,28 @@ def mark_occlusion(targets: Sequence[Target], camera: Camera) -> None:
     if not targets:
         return
     boxes = solid_boxes(np.array([target.box for target in targets]))
-    hides, clear, inside = _cover(
+    hides, shares = _cover(
         boxes,
         np.array([target.pose for target in targets]),
         np.array([(target.ranged, target.shown) for target in targets], bool),
         np.array([0, 0, camera.width, camera.height], float),
     )
-    for target, hiding, clear_share, inside_share in zip(
-        targets, hides, clear.tolist(), inside.tolist(), strict=True
-    ):
+    for target, hiding, (free, inside, room) in zip(targets, hides, shares.tolist(), strict=True):
         target.occluders = boxes[hiding]
-        target.occlusion, target.outside = 1 - clear_share, 1 - inside_share
+        target.occlusion, target.outside = 1 - free * inside, 1 - inside / room
+        target.hidden = 1 - free * inside / room > HIDDEN
 
 
 @kernel
 def _cover(
     boxes: np.ndarray, poses: np.ndarray, ranged_shown: np.ndarray, image: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return whether column hides row (N, N), and the shares in plain view and in the image."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return whether column hides row (N, N), and three shares (N, 3) of each box.
+
+    They are what nobody hides, what is in the image, and what the image has room for.
+    """
     count = len(boxes)
-    hides, clear, inside = np.zeros((count, count), np.bool_), np.empty(count), np.empty(count)
+    hides, shares = np.zeros((count, count), np.bool_), np.empty((count, 3))
     for i in range(count):
         covered = 0.0
         for j in range(count):
@@ -53,9 +56,11 @@ def _cover(
                 nearer = poses[j, BOTTOM] > poses[i, BOTTOM]
             share = _share(boxes[i], boxes[j]) if nearer and ranged_shown[j, 1] else 0.0
             hides[i, j], covered = share > 0, covered + share
-        inside[i] = _share(boxes[i], image) if poses[i, RANGE] > NEAREST_M else 0.0
-        clear[i] = max(1 - covered, 0.0) * inside[i]
-    return hides, clear, inside
+        shares[i, 0] = max(1 - covered, 0.0)
+        shares[i, 1] = _share(boxes[i], image) if poses[i, RANGE] > NEAREST_M else 0.0
+        width, height = boxes[i, 2] - boxes[i, 0], boxes[i, 3] - boxes[i, 1]
+        shares[i, 2] = min(image[2] / width, 1.0) * min(image[3] / height, 1.0)
+    return hides, shares
 
 
 @kernel

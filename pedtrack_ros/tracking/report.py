@@ -8,11 +8,13 @@ from pedtrack_ros.core.records import EGO_SOURCES, Frame
 from pedtrack_ros.core.tables import PATH_POINT, TRACK, UPPER_TRIANGLE
 from pedtrack_ros.tracking.collision import PATH_POINTS, Corridor, predict_paths
 from pedtrack_ros.tracking.motion import Situation
-from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Target
+from pedtrack_ros.tracking.stature import unknown_doubt
+from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import HEIGHT, RANGE, STATE_SIZE
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
-POSITION_FLOOR_M = 0.03  # an error that no filter averages away; benchmarks/motion.py
+POSITION_FLOOR_M, POSITION_FLOOR_RAD = 0.03, 0.004  # no filter averages these away
+_UNKNOWN = unknown_doubt()
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
 _ROWS, _COLUMNS = np.hstack([UPPER_TRIANGLE, np.add(UPPER_TRIANGLE, 3)])  # position, then velocity
 
@@ -27,11 +29,14 @@ def tabulate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the TRACK table (N,) and the paths (N, T)."""
     states = np.array([target.filter.mean for target in targets]).reshape(-1, STATE_SIZE)
-    unranged = HEIGHT_SPREAD if frame.camera.calibrated else UNCALIBRATED_SPREAD
-    doubts = [t.range_bias if t.ranged else unranged for t in targets]
+    least = 0.0 if frame.camera.calibrated else UNCALIBRATED_SPREAD
+    least = max(least, now.depth.doubt if now.depth else 0.0)
+    doubts = [max(_UNKNOWN if t.range_bias is None else t.range_bias, least) for t in targets]
     scales = now.view.scale_direction(states)[:, :6] * np.array(doubts)[:, None]
     covariances = np.array([t.filter.covariance[:6, :6] for t in targets]).reshape(-1, 6, 6)
     covariances += scales[:, :, None] * scales[:, None] + _FLOOR
+    ranges = np.array([target.pose[RANGE] for target in targets])
+    covariances[:, (0, 1), (0, 1)] += (POSITION_FLOOR_RAD * ranges[:, None]) ** 2
     rows, columns = [], covariances[:, _ROWS, _COLUMNS].tolist()
     for target, pose, state, spread, scale in zip(
         targets, poses, states.tolist(), columns, scales, strict=True

@@ -6,90 +6,95 @@ from dataclasses import dataclass
 import numpy as np
 
 from pedtrack_ros.appearance.fusion import FusionModel
-from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.config import TrackerConfig
+from pedtrack_ros.core.boxes import corners, cut_sides
 from pedtrack_ros.core.tables import FROM_DEPTH, GIVEN_3D
+from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP, U, View
 
-BORDER = 0.006  # share of the image's side within which a box counts as cut
-NARROW, BROAD = 0.3, 0.45  # width over height of most whole people
+NARROW = 0.3  # width over height of the slimmer whole people
 CUBOID_WIDTH = 0.68  # a person's box over the box around their 3D cuboid, on KITTI
 CUBOID_LOG_ODDS = -1.3  # lidar detectors score clutter higher than image detectors do
 MIN_SIGMA_PX = 0.7
+UNSEEN_SIGMA = 0.04  # body heights, and half of what is guessed, for an end beyond the border
 # Log odds by measured size (m): cones and bins are far commoner than toddlers.
 SIZES_M, SIZE_LOG_ODDS = (0.6, 0.9, 1.2, 1.45, 2.1, 2.6), (-4.5, -2.0, -1.3, 0.0, 0.0, -2.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """One detection."""
+    """One detection. Where the border cuts its box, the pose is a guess and the box a bound."""
 
     box: np.ndarray  # (4,) as detected
+    cut: np.ndarray  # (4,) which of the box's sides are the image's
+    whole: bool  # none of them
     pose: np.ndarray  # (4,) u, top, bottom and range of the whole body
     sigma: np.ndarray  # (4,) of the pose; infinite for a range that was not measured
     aspect: float  # width over height
-    whole: bool  # not cut by the border
     score: float
     strong: bool  # sure enough to start a track
     log_odds: float  # of being a person
     point: np.ndarray | None  # (2, 3) position and sigma in the camera frame, if given in 3D
 
     @property
-    def height(self) -> float:
-        """In pixels."""
-        return float(self.pose[2] - self.pose[1])
+    def ranged(self) -> bool:
+        """Whether its range was measured."""
+        return math.isfinite(self.sigma[RANGE])
 
 
 def sightings_of(
-    table: np.ndarray, camera: Camera, fusion: FusionModel, strong_score: float
+    table: np.ndarray, view: View, fusion: FusionModel, config: TrackerConfig
 ) -> list[Sighting]:
     """Convert a located DETECTION table."""
-    error = np.sqrt(fusion.box_covariance.diagonal()).tolist()
-    rows = (dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist())
-    return [
-        _sighting(
-            row, camera, error, fusion.score_log_odds(row['score']), row['score'] >= strong_score
-        )
-        for row in rows
-    ]
+    boxes, scores = corners(table), table['score'].astype(float)
+    cut = cut_sides(boxes, view.camera.width, view.camera.height)
+    given, measured = table['source'] == GIVEN_3D, table['source'] == FROM_DEPTH
+    feet = np.column_stack([table[axis] for axis in 'xyz']).astype(float)
+    guess = view.upright_at(feet, config.body_height)
+    poses = completed(boxes, cut, guess, np.full(len(table), NARROW))
+    heights, widths = (
+        poses[:, BOTTOM] - poses[:, TOP],
+        table['width'] * np.where(given, CUBOID_WIDTH, 1),
+    )
+    widths = np.where(cut[:, 0] | cut[:, 2], np.maximum(widths, NARROW * heights), widths)
+
+    sigmas = np.empty((len(table), 4))
+    sigmas[:, :3] = np.outer(
+        heights * error_scale(scores), np.sqrt(fusion.box_covariance.diagonal())
+    )
+    sigmas[:, U] += 0.6 * np.abs(poses[:, U] - (boxes[:, 0] + boxes[:, 2]) / 2)
+    guessed = 0.5 * np.abs(poses[:, TOP:RANGE] - boxes[:, 1::2]) + UNSEEN_SIGMA * heights[:, None]
+    sigmas[:, TOP:RANGE] += cut[:, 1::2] * guessed
+    sigmas[:, :3] += MIN_SIGMA_PX
+    errors = np.sqrt(np.maximum([table[f'cov_{axis * 2}'] for axis in 'xyz'], 1e-4)).T
+    sigmas[:, RANGE] = np.where(given | measured, errors[:, 2], np.inf)
+
+    whole, metres = ~cut.any(axis=1), feet[:, 2] / view.camera.fy
+    # With the legs hidden, the width still tells the size.
+    sizes_m = np.maximum(heights * metres, np.minimum(2 * widths * metres, SIZES_M[3]))
+    log_odds = fusion.score_log_odds(scores) + CUBOID_LOG_ODDS * given
+    log_odds += np.interp(sizes_m, SIZES_M, SIZE_LOG_ODDS) * (whole & measured)
+    points = [np.array([feet[i], errors[i]]) if one else None for i, one in enumerate(given)]
+    numbers = widths / heights, scores, scores >= config.strong_score, log_odds
+    columns = boxes, cut, whole.tolist(), poses, sigmas, *(n.tolist() for n in numbers), points
+    return [Sighting(*row) for row in zip(*columns, strict=True)]
 
 
-def error_scale(score: float) -> float:
+def completed(boxes: np.ndarray, cut: np.ndarray, poses: np.ndarray, aspects: np.ndarray
+              ) -> np.ndarray:  # fmt: skip
+    """Return the poses (..., 4) that fit boxes (..., 4), and are otherwise like the given poses.
+
+    A side that the border cuts only says that the body reaches at least that far.
+    """
+    left, top, right, bottom = (boxes[..., side] for side in range(4))
+    height = poses[..., BOTTOM] - poses[..., TOP]
+    above, below = cut[..., 1], cut[..., 3]
+    head = np.where(above, np.minimum(top, np.where(below, poses[..., TOP], bottom - height)), top)
+    feet = np.where(below, np.maximum(bottom, head + height), bottom)
+    hidden = np.maximum(aspects * (feet - head) - (right - left), 0)
+    u = (left + right + hidden * cut[..., 2] - hidden * cut[..., 0]) / 2
+    return np.stack([u, head, feet, np.broadcast_to(poses[..., RANGE], u.shape)], axis=-1)
+
+
+def error_scale(score: np.ndarray) -> np.ndarray:
     """Return how much worse than usual the box of a detection with this score is."""
     return 1.6 - score
-
-
-def _sighting(
-    row: dict[str, float], camera: Camera, error: list[float], log_odds: float, strong: bool
-) -> Sighting:
-    left, top = row['left'], row['top']
-    right, bottom = left + row['width'], top + row['height']
-    cut_left, cut_right = _cut(left, camera.width), _cut(camera.width - right, camera.width)
-    cut_top, cut_bottom = _cut(top, camera.height), _cut(camera.height - bottom, camera.height)
-    width, height, point = right - left, bottom - top, None
-    if row['source'] == GIVEN_3D:
-        variances = [row['cov_xx'], row['cov_yy'], row['cov_zz']]
-        point = np.array([[row['x'], row['y'], row['z']], np.sqrt(np.maximum(variances, 1e-4))])
-        width, log_odds = width * CUBOID_WIDTH, log_odds + CUBOID_LOG_ODDS
-    taller = max(width / BROAD - height, 0) if cut_top or cut_bottom else 0.0
-    wider = max(NARROW * height - width, 0) if cut_left != cut_right else 0.0
-    above = taller * cut_top / (1 + 3 * cut_bottom)
-    height, width = height + taller, width + wider
-    u = (left + right + (-wider if cut_left else wider)) / 2
-    unit = height * error_scale(row['score'])
-    cuts = 0.3 * wider, cut_top * 0.5 * taller, cut_bottom * (0.5 * taller + 0.04 * height)
-    sigma = [edge * unit + MIN_SIGMA_PX + cut for edge, cut in zip(error, cuts, strict=True)]
-    measured = row['source'] in (FROM_DEPTH, GIVEN_3D)
-    sigma.append(math.sqrt(max(row['cov_zz'], 1e-4)) if measured else math.inf)
-    whole = not (cut_left or cut_right or cut_top or cut_bottom)
-    if whole and row['source'] == FROM_DEPTH:  # with the legs hidden, the width still tells
-        metres = row['z'] / camera.fy
-        size_m = max(height * metres, min(2 * width * metres, SIZES_M[3]))
-        log_odds += float(np.interp(size_m, SIZES_M, SIZE_LOG_ODDS))
-    box, pose, sigmas = np.array(
-        [(left, top, right, bottom), (u, top - above, top - above + height, row['z']), sigma]
-    )
-    return Sighting(box, pose, sigmas, width / height, whole, row['score'], strong, log_odds, point)
-
-
-def _cut(margin: float, side: int) -> bool:
-    """A box that reaches well past the border is its detector's idea of the whole body."""
-    return abs(margin) <= max(BORDER * side, 1.5)

@@ -13,7 +13,6 @@ from pedtrack_ros.tracking.view import (
     HEIGHT,
     MOVED,
     POSITION,
-    RANGE,
     STATE_SIZE,
     TOP,
     VELOCITY,
@@ -22,12 +21,11 @@ from pedtrack_ros.tracking.view import (
 )
 
 SHRINK = 0.6  # see ParticleFilter.predict
-HEIGHT_SPREAD = 0.1  # of body heights about the assumed one, children included
+HEIGHT_SPREAD = 0.1  # of body heights about the estimated one
 ASPECT_S = 0.15  # time constant of the box's shape
 USUAL_ASPECT = 0.37
 ASPECT_PULL = 0.35  # towards the usual: detectors' widths err more than people's vary
 TAILS = 4.0  # degrees of freedom of every measurement's Student-t error
-HIDDEN = 0.7
 RECALLED_LOG_ODDS = 1.0
 _NO_BOXES = np.empty((0, 4))
 
@@ -55,15 +53,19 @@ class Target:
         self.id = 0  # given when first shown
         self.shown = False
         self.born_s = self.seen_s = self.anchor_s = stamp_s
+        self.confirmed_s = self.measured_s = stamp_s  # last found by any cue; by its range
+        self.held = self.waiting = False  # in the blind zone; and taken to have stopped there
         self.unseen_s = 0.0  # between the last two detections
         self.detections = 1
         self.best_log_odds = seen.log_odds  # of its surest detection
-        self.ranged = math.isfinite(seen.sigma[RANGE])  # else scale rests on the assumed height
+        self.ranged = seen.ranged  # else scale rests on the assumed height
         self.range_misses = 0
-        self.range_bias = 0.0  # sigma of the error that frames share, over the range
+        # Sigma of the error that frames share, over the range; None where nothing is known of it.
+        self.range_bias: float | None = None if seen.point is None else 0.0
         self.aspect = seen.aspect
         self.occlusion = 0.0  # share of the box that is behind others or outside the image
-        self.outside = 0.0
+        self.outside = 0.0  # share that is outside, of what the image has room for
+        self.hidden = False  # too little shows for the images to say anything
         self.occluders = _NO_BOXES
         self.followed = False  # the template was found again in this frame
         self.seen: Sighting | None = seen  # the detection that was matched in this frame
@@ -75,11 +77,6 @@ class Target:
     def existence(self) -> float:
         """The probability that this is a person."""
         return 1 - self.filter.absent
-
-    @property
-    def hidden(self) -> bool:
-        """Whether too little shows for the images to say anything."""
-        return self.occlusion > HIDDEN
 
     @property
     def height_px(self) -> float:
@@ -135,14 +132,15 @@ class Target:
         self.ranged, self.range_misses = True, 0
         self.look(view)
 
-    def rescale(self, view: View, factor: float) -> None:
-        """Move a target whose range was wrong along its line of sight, leaving its box alone."""
+    def rescale(self, view: View, factor: float, camera_velocity: np.ndarray | float) -> None:
+        """Move a target along its line of sight, leaving its box and the box's motion alone."""
         step = _still(np.zeros((STATE_SIZE, STATE_SIZE)))
         step.matrix[:] *= factor
         step.offset[POSITION] = view.origin * (1 - factor)
+        step.offset[VELOCITY] = camera_velocity * (1 - factor)
         self.filter.predict(step)
         self.anchor = step.matrix @ self.anchor + step.offset
-        self.free_scale(view, HEIGHT_SPREAD)
+        self.look(view)
 
     def start_moving(self, velocity: np.ndarray, covariance: np.ndarray) -> None:
         """Give a new target its velocity prior."""

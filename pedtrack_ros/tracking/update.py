@@ -9,7 +9,7 @@ from pedtrack_ros.config import TrackerConfig
 from pedtrack_ros.tracking.filter import Branch
 from pedtrack_ros.tracking.motion import TURN_RATE, Situation, sharp_turn
 from pedtrack_ros.tracking.sampling import Sampler
-from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.sightings import NARROW, Sighting, completed
 from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Draw, Target
 from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP, U, View
 
@@ -20,6 +20,8 @@ MIN_PARTICLES, MAX_PARTICLES = 64, 512
 RANGE_GATE, RANGE_PATIENCE = 4.0, 3  # sigmas; misses in a row after which stereo is believed
 # This share of a stereo range's sigma is new in each frame, and as much lasts.
 RANGE_SHARE = 0.6  # from benchmarks/motion.py
+CLOSER = 0.75  # a detection's range is preferred if its sigma is below this share
+WIDTH_SIGMA, LEGS_WIDTH = 0.25, 0.8  # of a range from a box's width; legs over a whole body
 _NO_ROWS = np.empty((0, STATE_SIZE + 2))
 _NO_NOISE = np.zeros((STATE_SIZE, STATE_SIZE))
 
@@ -34,7 +36,7 @@ def draw(
 ) -> None:
     """Resample and move the target's particles, given its detection and the cues' measurements."""
     seen = target.seen
-    ranging = np.concatenate(measured) if measured else range_rows(target, None, now.view)
+    ranging = np.concatenate(measured) if measured else range_rows(target, None, now)
     count = config.particles or _particles_for(target)
     wide = round(count * config.wide_share)
     turn = min(TURN_RATE * now.dt, 0.5) if wide else 0.0
@@ -69,9 +71,12 @@ def _particles_for(target: Target) -> int:
 def _sighting_rows(target: Target, seen: Sighting, now: Situation) -> np.ndarray:
     if seen.point is None:
         sigmas = seen.sigma[:3] * (1 + OCCLUSION_DOUBT * target.occlusion)
-        return target.rows(target.jacobian[:3], seen.pose[:3] - target.pose[:3], sigmas)
+        if seen.whole:
+            return target.rows(target.jacobian[:3], seen.pose[:3] - target.pose[:3], sigmas)
+        return _cut_rows(target, seen, sigmas, now)
     if not target.ranged:
         target.free_scale(now.view, HEIGHT_SPREAD)
+    target.range_bias = 0.0
     pose = now.view.camera_from_fixed[:3]
     coefficients = np.zeros((4, STATE_SIZE))
     coefficients[:3, POSITION], coefficients[3] = pose[:, :3], target.jacobian[TOP]
@@ -83,12 +88,38 @@ def _sighting_rows(target: Target, seen: Sighting, now: Situation) -> np.ndarray
     )
 
 
-def range_rows(target: Target, measured: tuple[float, float] | None, view: View) -> np.ndarray:
+def _cut_rows(target: Target, seen: Sighting, sigmas: np.ndarray, now: Situation) -> np.ndarray:
+    """An end that the border cuts counts only if the body would not reach it.
+
+    With an end missing, the box's height says nothing of range; its width still says a little.
+    """
+    residuals = completed(seen.box, seen.cut, target.pose, np.array(NARROW)) - target.pose
+    residuals[TOP:RANGE] = seen.box[1::2] - target.pose[TOP:RANGE]
+    above, below = seen.cut[1::2].tolist()
+    by_width = (above or below) and not (seen.cut[::2].any() or seen.ranged)
+    used = [True, not above or residuals[TOP] < 0, not below or residuals[BOTTOM] > 0, by_width]
+    width = (LEGS_WIDTH if above and not below else 1) * target.aspect * target.height_px
+    residuals[RANGE] = target.pose[RANGE] * (width / (seen.box[2] - seen.box[0]) - 1)
+    sigmas = np.append(sigmas, WIDTH_SIGMA * target.pose[RANGE])
+    return target.rows(target.jacobian[used], residuals[used], sigmas[used])
+
+
+def ground_row(target: Target, plane: np.ndarray, sigma_m: float, view: View) -> np.ndarray:
+    """Return the measurement that puts the feet on a plane (4,) of the camera's frame."""
+    plane = plane @ view.camera_from_fixed
+    coefficients = np.zeros((1, STATE_SIZE))
+    coefficients[0, POSITION] = plane[:3]
+    above = plane[:3] @ target.filter.mean[POSITION] + plane[3:]
+    return target.rows(coefficients, -above, np.array([sigma_m]))
+
+
+def range_rows(target: Target, measured: tuple[float, float] | None, now: Situation) -> np.ndarray:
     """Return the measurement of a range and its sigma, or else of the detection's, if it fits."""
-    seen = target.seen
-    if measured is None and seen and math.isfinite(seen.sigma[RANGE]):
+    seen, view = target.seen, now.view
+    if seen and seen.ranged and (measured is None or seen.sigma[RANGE] < CLOSER * measured[1]):
         measured = float(seen.pose[RANGE]), float(seen.sigma[RANGE])
-    if measured is None or not (seen.point is None if seen else target.ranged and target.followed):
+    carried = target.ranged and (target.followed or target.held)
+    if measured is None or not (seen.point is None if seen else carried):
         return _NO_ROWS
     range_m, sigma = measured
     expected = target.pose[RANGE]
@@ -100,8 +131,9 @@ def range_rows(target: Target, measured: tuple[float, float] | None, view: View)
         target.range_misses += seen is not None and not len(target.occluders)
         if target.range_misses < RANGE_PATIENCE:
             return _NO_ROWS
-        target.rescale(view, range_m / expected)
+        target.rescale(view, range_m / expected, now.camera_velocity)
+        target.free_scale(view, HEIGHT_SPREAD)
     residual = range_m - target.pose[RANGE:]
     sigma *= RANGE_SHARE
-    target.range_bias = sigma / range_m
+    target.range_bias, target.measured_s = sigma / range_m, now.stamp_s
     return target.rows(target.jacobian[RANGE:], residual, np.array([sigma]))

@@ -44,6 +44,13 @@ class View:
         """Return the shape model's (u, v, height, lean) rows (N, 4) for states (STATE_SIZE, N)."""
         return _placements(states, self.camera_from_fixed, self._up, self._lens)
 
+    def upright_at(self, feet: np.ndarray, height_m: float) -> np.ndarray:
+        """Return the image poses (N, 4) of people at points (N, 3) of the camera frame."""
+        ends = np.array([feet + height_m * self._up, feet])
+        ends[..., 2] = np.maximum(ends[..., 2], NEAREST_M)
+        pixels = self.camera.project(ends)
+        return np.column_stack([pixels[..., 0].mean(axis=0), *pixels[..., 1], feet[:, 2]])
+
     def scale_direction(self, states: np.ndarray) -> np.ndarray:
         """Return how states (..., STATE_SIZE) change if people are taller and as much further."""
         direction = states.copy()

@@ -7,13 +7,14 @@ from pedtrack_ros.config import CameraConfig, Config, DetectorConfig
 from pedtrack_ros.core import tables
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.pose import invert, mounting, transform
-from pedtrack_ros.core.records import INVALID_DISPARITY, Depth
+from pedtrack_ros.core.records import INVALID_DISPARITY, Depth, Frame
 from pedtrack_ros.detection.locate import locate
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.stereo import StereoDepth
 from pedtrack_ros.stereo.ranging import BODY_RADIUS_M
 
 CAMERA = Camera(640, 480, 500.0, 500.0, 320.0, 240.0, baseline_m=0.3)
+FRAME = Frame(0, 0, CAMERA)
 GROUND = np.array([0, -1, 0, 1.2])
 
 
@@ -35,7 +36,7 @@ def depth_of(*people, ground=GROUND):
 
 def detect(people, depth, **sections):
     table = tables.detections_from_boxes(np.array([[*box, 0.9] for box, _ in people]))
-    located = locate(table, CAMERA, depth, Config(**sections))
+    located = locate(table, FRAME, depth, Config(**sections))
     assert (np.linalg.eigvalsh(tables.covariances(located)) > 0).all()
     return located
 
@@ -135,7 +136,7 @@ def test_given_positions_pass_through_and_get_a_covariance_if_they_lack_one():
     table = np.zeros(2, tables.DETECTION)
     table['source'], table['z'] = tables.GIVEN_3D, 7
     table['cov_xx'][1] = table['cov_yy'][1] = table['cov_zz'][1] = 0.5
-    located = locate(table, CAMERA, depth_of(), Config())
+    located = locate(table, FRAME, depth_of(), Config())
     expected = [0.07**2 * np.eye(3), 0.5 * np.eye(3)]
     np.testing.assert_allclose(tables.covariances(located), expected, rtol=1e-6)
     assert (located['z'] == 7).all() and table['cov_xx'][0] == 0
@@ -144,7 +145,7 @@ def test_given_positions_pass_through_and_get_a_covariance_if_they_lack_one():
 def test_empty_and_broken_boxes_are_left_out():
     boxes = np.array([[5, 5, 5, 90, 1], [np.nan, 0, 9, 9, 1], [0, 0, np.inf, 9, 1]])
     for rows in boxes, boxes[:0]:
-        assert len(locate(tables.detections_from_boxes(rows), CAMERA, depth_of(), Config())) == 0
+        assert len(locate(tables.detections_from_boxes(rows), FRAME, depth_of(), Config())) == 0
 
 
 def test_any_box_gets_a_finite_position_ahead_of_the_camera():
@@ -163,6 +164,6 @@ def test_people_on_a_real_pavement_are_at_their_known_ranges(data):
     rows = rows[(rows[:, 0] == 5) & (rows[:, 6] == 1), 2:7]
     rows[:, 2:4] += rows[:, :2]
     depth = StereoDepth(Config()).process(frame)
-    located = locate(tables.detections_from_boxes(rows), frame.camera, depth, Config())
+    located = locate(tables.detections_from_boxes(rows), frame, depth, Config())
     np.testing.assert_allclose(np.sort(located['z']), [5.1, 8.9, 12.3], rtol=0.1)
     assert (located['source'] == tables.FROM_DEPTH).all()

@@ -15,9 +15,10 @@ class Drive:
 
     camera = Camera(1280, 720, 700.0, 700.0, 640.0, 360.0)
 
-    def __init__(self, settings=None, in_3d=True, pitch=0.0, fps=10):
+    def __init__(self, settings=None, in_3d=True, pitch=0.0, fps=10, mounted=True):
         self.manager = TrackerManager(configure(settings or {}))
         self.in_3d, self.dt, self.time_s, self.index = in_3d, 1 / fps, 100.0, 0
+        self.mounted = mounted
         self.mount = mounting((0, 0, 1.5 + pitch / 5), (0, pitch, 0))
 
     def step(self, people, at=(0, 0), score=0.9, odometry=(0, 0)):
@@ -27,9 +28,8 @@ class Drive:
         table = None if people is None else self._detections(people, invert(pose), score)
         pose[:2, 3] += odometry or 0
         stamp = round(self.time_s * 1e9)
-        frame = Frame(
-            self.index, stamp, self.camera, None, None, None, odometry and pose, self.mount
-        )
+        mount = self.mount if self.mounted else None
+        frame = Frame(self.index, stamp, self.camera, None, None, None, odometry and pose, mount)
         self.time_s, self.index = self.time_s + self.dt, self.index + 1
         return self.manager.step(frame, detections=table)
 
@@ -42,7 +42,7 @@ class Drive:
         table = detections_from_boxes(np.stack([u - half, top, u + half, bottom, 0 * u + score], 1))
         if self.in_3d:
             table['x'], table['y'], table['z'], table['source'] = *feet.T, GIVEN_3D
-        return locate(table, self.camera, None, self.manager.config)
+        return locate(table, Frame(0, 0, self.camera), None, self.manager.config)
 
 
 @pytest.fixture(scope='session')

@@ -30,11 +30,11 @@ def test_a_single_camera_that_looks_down_gives_the_right_place(drive):
     assert (row['x'], row['y'], row['z']) == pytest.approx((11, 5, 0), abs=0.15)
 
 
-def test_a_single_camera_admits_that_range_rests_on_body_height(drive):
-    run = drive(in_3d=False)
+def test_a_single_camera_of_unknown_height_admits_that_this_may_be_a_child(drive):
+    run = drive(in_3d=False, mounted=False)
     for _ in range(20):
-        (row,) = run.step([(10, 0, 1.55)]).table
-    assert 0.5 < abs(row['x'] - 10) < 2 * np.sqrt(row['cov_xx'])
+        (row,) = run.step([(10, 0, 1.1)]).table
+    assert 4 < row['x'] - 10 < 2.45 * np.sqrt(row['cov_xx'])
     assert row['cov_yy'] < 0.02
 
 
@@ -199,7 +199,7 @@ def test_a_pose_that_is_upside_down_is_named_and_boxes_stay_right(drive, caplog)
     run = drive()
     table = locate(
         detections_from_boxes(np.array([[600, 300, 640, 420, 0.9]])),
-        run.camera,
+        Frame(0, 0, run.camera),
         None,
         run.manager.config,
     )

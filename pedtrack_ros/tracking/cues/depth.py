@@ -1,5 +1,6 @@
 """The range inside each silhouette, and the ground under the feet."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +13,10 @@ from pedtrack_ros.tracking.cues.base import Cue
 from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.silhouettes import Silhouettes
 from pedtrack_ros.tracking.target import Target
-from pedtrack_ros.tracking.update import range_rows
-from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP
+from pedtrack_ros.tracking.update import ground_row, range_rows
+from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP
 
+LIMBS_M = 0.25
 GIANT_M = 2.8  # taller than any rider in a loose box
 GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
 
@@ -33,10 +35,10 @@ class DepthCue(Cue[float]):
         measured = {}
         for target in targets:
             found = None if target.hidden else self._range(target, now.depth, now)
-            rows = range_rows(target, found, now.view)
+            rows = range_rows(target, found, now)
             if len(rows) and now.depth.ground is not None:
-                plane = now.depth.ground @ now.view.camera_from_fixed
-                rows = np.concatenate([rows, _on_ground(target, plane)])
+                sigma_m = GROUND_SIGMA_M + GROUND_SIGMA_RAD * target.pose[RANGE]
+                rows = np.vstack([rows, ground_row(target, now.depth.ground, sigma_m, now.view)])
             measured[target] = rows
         return measured
 
@@ -46,6 +48,8 @@ class DepthCue(Cue[float]):
     def _range(self, target: Target, depth: Depth, now: Situation) -> tuple[float, float] | None:
         body = target.seen or target
         expected = float(target.pose[RANGE]) if target.ranged else None
+        if (body.pose[RANGE] - LIMBS_M) * depth.max_disparity < depth.focal_baseline:
+            return None  # nearer than the search reaches, where all matches are false
         contour = self._silhouettes.at(target, body.pose)
         found = measure_range(depth, body.box, target.occluders, contour, expected)
         if found is None:
@@ -53,12 +57,5 @@ class DepthCue(Cue[float]):
         self.state[target] = found[2]
         # Where a person would be a giant, we measured what is behind them.
         span = (body.pose[BOTTOM] - body.pose[TOP]) / now.view.camera.fy
-        return found[:2] if span * least_range(*found[:2]) < GIANT_M else None
-
-
-def _on_ground(target: Target, plane: np.ndarray) -> np.ndarray:
-    coefficients = np.zeros((1, STATE_SIZE))
-    coefficients[0, POSITION] = plane[:3]
-    above = plane[:3] @ target.filter.mean[POSITION] + plane[3:]
-    sigma = GROUND_SIGMA_M + GROUND_SIGMA_RAD * target.pose[RANGE:]
-    return target.rows(coefficients, -above, sigma)
+        range_m, sigma_m = found[0], math.hypot(found[1], depth.doubt * found[0])
+        return (range_m, sigma_m) if span * least_range(range_m, sigma_m) < GIANT_M else None
