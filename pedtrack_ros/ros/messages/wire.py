@@ -64,6 +64,8 @@ def decode(raw: bytes, kind: str) -> Any:
 
 def stamp_of(raw: bytes) -> int:
     """Return the stamp of a message that starts with a header, without reading the rest."""
+    if len(raw) < 12:
+        raise InputError(f'a message of {len(raw)} bytes has no stamp')
     seconds, nanoseconds = struct.unpack_from('<iI' if raw[1] & 1 else '>iI', raw, 4)
     return seconds * 10**9 + nanoseconds
 
@@ -118,6 +120,9 @@ def table_of(cloud: Any) -> np.ndarray:
             np.dtype((order + _POINT_TYPES[field.datatype], () if field.count < 2 else field.count))
             for field in cloud.fields
         ]
+        ends = [f.offset + form.itemsize for f, form in zip(cloud.fields, formats, strict=True)]
+        if max(ends, default=0) > cloud.point_step:  # numpy's own check overflows, and it crashes
+            raise ValueError
         layout = {
             'names': [field.name for field in cloud.fields],
             'formats': formats,
@@ -129,6 +134,8 @@ def table_of(cloud: Any) -> np.ndarray:
         kind = np.dtype(layout)  # type: ignore[call-overload]
         if not cloud.height * cloud.width:
             return np.zeros(0, kind)
+        if not 0 < cloud.height * cloud.width * cloud.point_step <= len(cloud.data):
+            raise ValueError
         return np.ndarray(shape, kind, cloud.data, strides=strides).reshape(-1)
     except (KeyError, TypeError, ValueError):
         raise InputError(
@@ -155,7 +162,7 @@ def decode_record(raw: bytes | None) -> dict[str, np.ndarray]:
     if raw is None:
         return {}
     cloud = decode(raw, 'sensor_msgs/PointCloud2')
-    numbers = cloud.data.copy().view(float)
+    numbers = cloud.data[: len(cloud.data) // 8 * 8].copy().view(float)
     record = {field.name: numbers[field.offset // 8 :][: field.count] for field in cloud.fields}
     if list(record.pop('version', ())) != [RECORD_VERSION]:
         raise InputError('the nodes are of different versions of pedtrack_ros; update them all')
