@@ -27,6 +27,11 @@ def oriented_distance(bits: np.ndarray) -> np.ndarray:
     return rows.reshape(height, width, ORIENTATIONS)
 
 
+def warm_up() -> None:
+    """Load the kernels, so that the first frame is not late."""
+    oriented_distance(np.zeros((2, 2), np.uint8))
+
+
 @kernel
 def _down_columns(bits: np.ndarray, words: np.ndarray, rows: np.ndarray) -> None:
     """Fill rows with the distance in pixels to the nearest edge in the same column."""

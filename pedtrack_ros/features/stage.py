@@ -22,5 +22,9 @@ class EdgeFeatures:
     def process(self, image: np.ndarray) -> EdgeDistance:
         """Return the edge distances of a BGR (H, W, 3) or grey (H, W) image."""
         step = step_to_fit(image.shape, self.config.features.pixels)
-        bits = oriented_edges(shrink(image, step), self.config.features.threshold)
-        return EdgeDistance(oriented_distance(bits), step)
+        return EdgeDistance(oriented_distance(self.edges(image)), step)
+
+    def edges(self, image: np.ndarray) -> np.ndarray:
+        """Return the edges themselves, as bytes in which bit k marks orientation k."""
+        step = step_to_fit(image.shape, self.config.features.pixels)
+        return oriented_edges(shrink(image, step), self.config.features.threshold)

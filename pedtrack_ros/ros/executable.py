@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.ros.health import LogToHealth
-from pedtrack_ros.ros.node import SUCCESS, StageNode
+from pedtrack_ros.ros.managed import SUCCESS, ManagedNode
 from pedtrack_ros.ros.transport.dds_profile import profile_variable
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
@@ -42,7 +42,7 @@ def _keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
-def run_node(kind: type[StageNode]) -> int:
+def run_node(kind: type[ManagedNode]) -> int:
     """Be the main function of a node's executable."""
     _on_signal(_interrupt)
     _keep_freed_memory()

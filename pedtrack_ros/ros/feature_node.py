@@ -2,16 +2,12 @@
 
 from typing import Any
 
-from sensor_msgs.msg import Image
-
 from pedtrack_ros.config import Config
 from pedtrack_ros.features import EdgeFeatures
-from pedtrack_ros.ros import topics
 from pedtrack_ros.ros.executable import run_node
-from pedtrack_ros.ros.messages import tables
 from pedtrack_ros.ros.node import StageNode
+from pedtrack_ros.ros.outputs.stages import EdgeOutputs
 from pedtrack_ros.ros.sensors import Needs, Sensors
-from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.sensors.pairing import Bundle
 from pedtrack_ros.stereo import Rectifier
 
@@ -28,16 +24,12 @@ class FeatureNode(StageNode):
 
     def connect(self) -> None:
         self._sensors = Sensors(self, Needs(calibration=False))
-        # A short history: DDS fills it with these large maps when a subscriber dies.
-        self._edges = self.advertise(Image, topics.EDGES, qos(self.config.ros.queue))
+        self._edges = EdgeOutputs(self, self._features)
 
     def process(self, bundle: Bundle) -> None:
-        if not self._edges.get_subscription_count():
-            return
-        frame, header = self._sensors.frame(bundle)
-        left = Rectifier().process(frame).left
-        if left is not None:
-            self._edges.publish(tables.encode_edges(header, self._features.process(left)))
+        if self._edges.wanted:
+            frame, header = self._sensors.frame(bundle)
+            self._edges.publish(header, Rectifier().process(frame))
 
 
 def main() -> int:

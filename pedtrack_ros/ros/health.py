@@ -28,6 +28,7 @@ class Health:
         """Start afresh."""
         self.counts: Counter[str] = Counter(frames=0, bad_messages=0, incomplete=0)
         self._problems: dict[str, tuple[str, bool, float]] = {}
+        self._held: Mapping[str, str] = {}
         self._logged_s: dict[str, float] = {}
         self._frames: deque[tuple[float, float]] = deque(maxlen=100)  # when done, latency
         self._cpu_s = [0.0, 0.0]  # before the first frame, after the last
@@ -44,6 +45,12 @@ class Health:
     def withdraw(self, key: str) -> None:
         """Note that a problem is over."""
         self._problems.pop(key, None)
+
+    def hold(self, problems: Mapping[str, str]) -> None:
+        """Note all that is now wrong with the input, by code. Each is logged when it appears."""
+        for code in problems.keys() - self._held.keys():
+            self._node.get_logger().warning(problems[code])
+        self._held = problems
 
     def begin_frame(self) -> None:
         """Note that work on a frame starts."""
@@ -64,9 +71,12 @@ class Health:
         return fault
 
     def publish(self, state: str, values: Mapping[str, Any]) -> None:
-        """Send one status."""
-        now_s = time.monotonic()
+        """Send one status, if anyone listens."""
+        if not self._publisher.get_subscription_count():
+            return
+        now_s, held = time.monotonic(), self._held if state == 'active' else {}
         problems = [each for each in self._problems.values() if now_s - each[2] < SHOWN_S]
+        problems += [(text, False, now_s) for text in held.values()]
         level = DiagnosticStatus.OK if state == 'active' and not problems else DiagnosticStatus.WARN
         recent = [frame for frame in self._frames if now_s - frame[0] < SHOWN_S]
         span_s = now_s - recent[0][0] if len(recent) > 1 else float('inf')
@@ -79,6 +89,7 @@ class Health:
             'cpu_s': f'{self._cpu_s[1] - self._cpu_s[0]:.3f}',
             **self.counts,
             **values,
+            **{f'problem.{code}': text for code, text in held.items()},
         }
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if any(each[1] for each in problems) else level,

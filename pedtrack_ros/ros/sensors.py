@@ -46,6 +46,7 @@ class Needs:
     calibration: bool = True  # without it, the camera is right only as far as rectifying goes
     ranging: bool = False  # the right or the depth image
     poses: bool = False
+    right: bool = False  # the right image, but not the depth image
 
 
 class Sensors:
@@ -86,10 +87,9 @@ class Sensors:
         """The frame of the latest pose from odometry."""
         return self._assembler.poses.fixed_frame
 
-    @property
-    def thinned(self) -> int:
-        """One in so many images is used, to keep within input.max_rate."""
-        return self._assembler.thinning.every
+    def status(self) -> dict[str, Any]:
+        """Return values for diagnostics. One in `thinned` images is used, for input.max_rate."""
+        return {'mode': self.mode, 'thinned': self._assembler.thinning.every}
 
     def frame(self, bundle: Bundle) -> tuple[Frame, Header]:
         """Return the frame, not yet rectified, and the header for results in its optical frame."""
@@ -171,7 +171,8 @@ class Sensors:
         for side in (self._required or ['left']) + ['depth'] * (mode == 'depth' and needs.ranging):
             if side not in self._last_infos:
                 self._listen_for_info(side, latched=False)
-        if needs.ranging and mode != 'mono' and not self._doubled:
+        wanted = needs.ranging or (needs.right and mode == 'stereo')
+        if wanted and mode != 'mono' and not self._doubled:
             side = 'right' if mode == 'stereo' else 'depth'
             add = partial(self._assembler.add, side)
             node.follow(side, self._message_type(side), self._topics[side], self._profile, add)

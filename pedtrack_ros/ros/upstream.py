@@ -15,6 +15,8 @@ from pedtrack_ros.sensors.pairing import Bundle
 class Upstream:
     """A single camera needs no stereo node, and disparity may come from another package."""
 
+    PARTS = ('geometry', 'disparity', 'visual_pose', 'edges')
+
     def __init__(self, node: StageNode, sensors: Sensors, edges: bool, visual_pose: bool) -> None:
         self._node, self._sensors = node, sensors
         self._records = [node.follow('geometry', PointCloud2, topics.EXACT_GEOMETRY)]
@@ -22,7 +24,7 @@ class Upstream:
         if visual_pose:
             self._records.append(node.follow('visual_pose', PointCloud2, topics.EXACT_VISUAL_POSE))
         if edges:
-            node.follow('edges', Image, topics.EDGES)
+            node.follow('edges', Image, topics.EDGE_BITS)
         node.surveys.append(self._survey)
 
     def results(self, bundle: Bundle, camera: Camera) -> tuple[Depth | None, EdgeDistance | None]:

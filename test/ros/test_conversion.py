@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.core.records import INVALID_DISPARITY, Depth, EdgeDistance, Tracks
+from pedtrack_ros.core.records import INVALID_DISPARITY, Depth, Tracks
 from pedtrack_ros.core.tables import DETECTION, PATH_POINT, TRACK
 from pedtrack_ros.ros.messages import tables, wire
 
@@ -60,7 +60,7 @@ def test_a_damaged_cloud_is_read_or_refused_but_nothing_else(at, damage):
 def test_depth_survives_exactly_and_another_packages_disparity_will_do():
     disparity = np.random.default_rng(0).uniform(1, 9, (24, 32)).astype('f4')
     disparity[0, :2] = np.nan, -7
-    depth = Depth(disparity, 2, 70.1 * 0.15, 16.0, np.array([0.1, -0.99, 1e-17, 1.4]))
+    depth = Depth(disparity, 2, 70.1 * 0.15, 16.0, np.array([0.1, -0.99, 1e-17, 1.4]), 0.07)
     raw = tables.encode_disparity(HEADER, depth, CAMERA)
     back = tables.decode_disparity(raw, tables.encode_geometry(HEADER, depth), CAMERA)
     for name, value in vars(depth).items():
@@ -71,7 +71,7 @@ def test_depth_survives_exactly_and_another_packages_disparity_will_do():
 
 
 def test_a_map_of_another_image_is_refused():
-    raw = tables.encode_edges(HEADER, EdgeDistance(np.zeros((20, 32, 8), 'u1'), 2))
+    raw = tables.encode_edges(HEADER, np.zeros((20, 32), 'u1'))
     with pytest.raises(InputError, match='32x20 map does not belong to a 65x49'):
         tables.decode_edges(raw, CAMERA)
 

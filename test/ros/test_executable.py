@@ -21,8 +21,8 @@ send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(('raise', ctypes.CDLL(None))
 kernel = numba.njit(lambda number: (send(number), np.zeros(1), np.zeros(1)))
 
 class Node(FeatureNode):
-    def _work(self):
-        return self._survive(kernel, int(signal.SIGINT))
+    def work(self):
+        return self.survive(kernel, int(signal.SIGINT))
 
 sys.exit(run_node(Node))
 """

@@ -8,10 +8,12 @@ import cv2
 import numpy as np
 import pytest
 
+from pedtrack_ros.core.pose import BODY_FROM_OPTICAL
 from pedtrack_ros.core.tables import detections_from_boxes
 
 pytest.importorskip('rclpy', reason='needs ROS 2')
 
+from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import Image, PointCloud2
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
@@ -138,3 +140,25 @@ def test_vision_msgs_go_in_and_come_out(rig, frames):
         assert body.bbox.center.position.z == pytest.approx(row['z'] + row['body_height'] / 2)
         assert body.results[0].pose.covariance[7] == row['cov_yy']
         assert flat.bbox.center.position.x == pytest.approx(row['left'] + row['width'] / 2)
+
+
+def test_outputs_in_optical_axes_do_not_name_an_image_frame_that_has_body_axes(rig, frames):
+    kinds = {'detections': PointCloud2, 'contours': PointCloud2, 'ground': PoseStamped}
+    for name, kind in kinds.items():
+        rig.listen(kind, f'pedtrack/{name}')
+    rig.start()
+
+    def of_the_camera(odom):  # as from a ZED, and all that shows the frame's axes
+        odom.child_frame_id = 'zed'
+        fixed_from_body = frame.fixed_from_camera @ BODY_FROM_OPTICAL.T
+        rig.place(odom.pose.pose.position, odom.pose.pose.orientation, fixed_from_body)
+
+    def from_zed(image):
+        image.header.frame_id = 'zed'
+
+    for frame in frames[:3]:
+        rig.step(frame, odom=of_the_camera, left=from_zed)
+    heard = {name: rig.last(name, 3) for name in kinds}
+    assert {message.header.frame_id for message in heard.values()} == {'zed_optical'}
+    assert rig.table(heard['detections'])['z'].min() > 3 < rig.table(heard['contours'])['z'].min()
+    assert heard['ground'].pose.position.y == pytest.approx(1.4, abs=0.2)

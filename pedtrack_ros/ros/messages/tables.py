@@ -1,6 +1,7 @@
 """What the stages hand to one another, to and from serialized messages."""
 
 import struct
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pedtrack_ros.core.records import (
     Tracks,
 )
 from pedtrack_ros.core.tables import BOX, DETECTION, PATH_POINT, TRACK
+from pedtrack_ros.features.distance import oriented_distance
 from pedtrack_ros.ros.messages.wire import (
     Header,
     decode,
@@ -57,7 +59,7 @@ def encode_disparity(header: Header, depth: Depth | None, camera: Camera) -> byt
 
 def encode_geometry(header: Header, depth: Depth | None) -> bytes:
     """Return the record of everything in a Depth but its map."""
-    names = ('step', 'focal_baseline', 'max_disparity', 'ground')
+    names = ('step', 'focal_baseline', 'max_disparity', 'ground', 'doubt')
     return encode_record(header, {name: getattr(depth, name, None) for name in names})
 
 
@@ -67,11 +69,11 @@ def decode_disparity(raw: bytes | None, geometry: bytes | None, camera: Camera) 
     if message is None or not message.image.height:
         return None
     exact = decode_record(geometry)
-    pixels = _pixels(message.image, '32FC1', np.dtype(np.float32), 1)[..., 0]
+    pixels = _pixels(message.image, '32FC1', np.dtype(np.float32))
     if 'step' in exact:
         step = _step(pixels, camera, int(exact['step'][0]))
         numbers = float(exact['focal_baseline'][0]), float(exact['max_disparity'][0])
-        return Depth(pixels, step, *numbers, exact.get('ground'))
+        return Depth(pixels, step, *numbers, exact.get('ground'), float(exact['doubt'][0]))
     if not message.f * message.t > 0:
         raise InputError(f'a disparity image with f = {message.f} and t = {message.t} has no scale')
     valid = np.isfinite(pixels) & (pixels > 0) & (pixels >= message.min_disparity)
@@ -79,29 +81,34 @@ def decode_disparity(raw: bytes | None, geometry: bytes | None, camera: Camera) 
     return Depth(pixels, _step(pixels, camera), message.f * message.t, message.max_disparity)
 
 
-def encode_edges(header: Header, edges: EdgeDistance) -> bytes:
-    """Return a sensor_msgs/Image with a channel for each orientation."""
-    return encode_image(header, edges.distance, f'8UC{ORIENTATIONS}')
+def encode_edge_distance(header: Header, bits: np.ndarray) -> bytes:
+    """Return a sensor_msgs/Image with a channel of distances for each orientation."""
+    return encode_image(header, oriented_distance(bits), f'8UC{ORIENTATIONS}')
+
+
+def encode_edges(header: Header, bits: np.ndarray) -> bytes:
+    """Return a sensor_msgs/Image with a bit for each orientation: an eighth of the distances."""
+    return encode_image(header, bits, '8UC1')
 
 
 def decode_edges(raw: bytes | None, camera: Camera) -> EdgeDistance | None:
-    """Return the distances in such an image."""
+    """Return the distances to the edges in such an image."""
     if raw is None:
         return None
-    image = decode(raw, 'sensor_msgs/Image')
-    pixels = _pixels(image, f'8UC{ORIENTATIONS}', np.dtype(np.uint8), ORIENTATIONS)
-    return EdgeDistance(pixels, _step(pixels, camera))
+    bits = _pixels(decode(raw, 'sensor_msgs/Image'), '8UC1', np.dtype(np.uint8))
+    step = _step(bits, camera)
+    return EdgeDistance(oriented_distance(bits), step)
 
 
-def _pixels(image: Any, encoding: str, kind: np.dtype, channels: int) -> np.ndarray:
-    """Return a view (H, W, channels). Kernels do not check bounds, so the sizes must be right."""
-    size = image.height * image.width * channels * kind.itemsize
+def _pixels(image: Any, encoding: str, kind: np.dtype) -> np.ndarray:
+    """Return a view (H, W). Kernels do not check bounds, so the sizes must be right."""
+    size = image.height * image.width * kind.itemsize
     if image.encoding != encoding or image.is_bigendian or not size or len(image.data) != size:
         raise InputError(
             f'expected a packed {encoding} image, but got {image.width}x{image.height} '
             f'{image.encoding} in {len(image.data)} bytes'
         )
-    return image.data.view(kind).reshape(image.height, image.width, channels)
+    return image.data.view(kind).reshape(image.height, image.width)
 
 
 def _step(pixels: np.ndarray, camera: Camera, step: int = 0) -> int:
@@ -224,12 +231,15 @@ def encode_odometry(header: Header, child: str, parent_from_child: np.ndarray) -
     )
 
 
-def encode_transform(header: Header, child: str, parent_from_child: np.ndarray) -> bytes:
-    """Return a tf2_msgs/TFMessage with one transform."""
+def encode_transforms(links: Iterable[tuple[Header, str, np.ndarray]]) -> bytes:
+    """Return a tf2_msgs/TFMessage. A link is its header, its child and parent_from_child."""
+    return encode(make('tf2_msgs/TFMessage', [_transform(*link) for link in links]))
+
+
+def _transform(header: Header, child: str, parent_from_child: np.ndarray) -> Any:
     shift = make('geometry_msgs/Vector3', *parent_from_child[:3, 3])
     transform = make('geometry_msgs/Transform', shift, _quaternion(parent_from_child[:3, :3]))
-    stamped = make('geometry_msgs/TransformStamped', header.message(), child, transform)
-    return encode(make('tf2_msgs/TFMessage', [stamped]))
+    return make('geometry_msgs/TransformStamped', header.message(), child, transform)
 
 
 def _pose(rotation: np.ndarray, position: np.ndarray) -> Any:

@@ -1,0 +1,124 @@
+"""What the tracker node and the pipeline node share: all that follows from a frame's tracks."""
+
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import Image, PointCloud2
+from std_srvs.srv import Trigger
+
+from pedtrack_ros.core.pose import BODY_FROM_OPTICAL, invert
+from pedtrack_ros.core.records import Frame, Tracks
+from pedtrack_ros.drawing.annotate import annotate
+from pedtrack_ros.drawing.zoom import Zoom
+from pedtrack_ros.ros import topics
+from pedtrack_ros.ros.messages import tables
+from pedtrack_ros.ros.messages.optional import vision
+from pedtrack_ros.ros.messages.wire import Header, encode_image, encode_record
+from pedtrack_ros.ros.node import StageNode
+from pedtrack_ros.ros.odometry import TFMessage
+from pedtrack_ros.ros.outputs.tracks import TrackOutputs, typed
+from pedtrack_ros.ros.sensors import Needs, Sensors
+from pedtrack_ros.ros.transport.inbox import qos
+from pedtrack_ros.sensors.pairing import Bundle
+from pedtrack_ros.sensors.sight import Sight
+from pedtrack_ros.tracking.manager import TrackerManager
+
+
+class TrackingNode(StageNode):
+    """A subclass makes `tracker`, and says in `track` how a frame gets to it."""
+
+    NEEDS = Needs(poses=True)
+    tracker: TrackerManager
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._own_frame = f'{self.get_namespace()}/{topics.OWN_FRAME}'.lstrip('/')
+        self.create_service(Trigger, topics.RESET, self._reset)
+
+    def track(self, bundle: Bundle, frame: Frame) -> tuple[Frame, Tracks, bool]:
+        """Return the frame rectified, its tracks, and whether the detector ran on it."""
+        raise NotImplementedError
+
+    def show_stages(self, optical: Header, frame: Frame) -> None:
+        """Publish what else there is of the frame, now that its tracks are out."""
+
+    def connect(self) -> None:
+        self.sensors = Sensors(self, self.NEEDS)
+        self._sight, self._zoom = Sight(), Zoom()
+        self._latest: dict[str, Any] = {}
+        self._shown = TrackOutputs(self)
+        self._exact = self.advertise(PointCloud2, topics.EXACT_TRACKS)
+        self._view = self.advertise(PointCloud2, topics.EXACT_VIEW)
+        self._contours = self.advertise(PointCloud2, topics.CONTOURS)
+        self._image = self.advertise(Image, topics.IMAGE, qos(2))
+        self._tf = TFMessage and self.advertise(TFMessage, '/tf')
+        if vision:
+            self._boxes = self.advertise(vision.Detection2DArray, topics.BOXES)
+
+    def process(self, bundle: Bundle) -> None:
+        frame, optical = self.sensors.frame(bundle)
+        fault = frame.left is not None and self.health.watch(self.sensors.left_topic, frame.left)
+        outlined = self._contours, self._image, self._exact
+        self.tracker.outlines = any(each.get_subscription_count() for each in outlined)
+        frame, tracks, detected = self.track(bundle, frame)
+        failed = bool(fault) or 'detections' in bundle.missing
+        seeing = self._sight.update(frame.stamp_ns, detected, failed, self.config.detector)
+
+        name = self.sensors.fixed_frame if tracks.ego == 'odometry' else self._own_frame
+        fixed = Header(frame.stamp_ns, name)
+        if self._tf:
+            self._tf.publish(tables.encode_transforms(self._links(fixed, optical, frame, tracks)))
+        if self._view.get_subscription_count():
+            self._view.publish(encode_record(fixed, self._view_record(tracks, seeing)))
+        self._shown.publish(fixed, tracks, seeing)
+        if self._exact.get_subscription_count():
+            extra = {'index': frame.index, 'missing': len(bundle.missing)}
+            self._exact.publish(encode_record(fixed, tables.tracks_record(tracks) | extra))
+        self._show_in_image(optical, frame, tracks)
+        self.show_stages(optical, frame)
+        self._latest = {'ego': tracks.ego, 'frame_id': name, 'tracks': len(tracks.table)}
+        self._latest['seeing'] = seeing
+
+    def status(self) -> dict[str, Any]:
+        return super().status() | self.sensors.status() | self._latest
+
+    def _show_in_image(self, optical: Header, frame: Frame, tracks: Tracks) -> None:
+        if self._contours.get_subscription_count():
+            self._contours.publish(tables.encode_contours(optical, tracks, frame.camera))
+        if vision and self._boxes.get_subscription_count():
+            self._boxes.publish(vision.boxes(typed(optical), tracks.table))
+        if self._image.get_subscription_count():
+            self._image.publish(encode_image(optical, annotate(frame, tracks, self._zoom)))
+
+    def _view_record(self, tracks: Tracks, seeing: bool) -> dict[str, Any]:
+        """Return what the merger needs besides the tracks."""
+        names = 'fixed_from_camera', 'base_from_camera', 'corridor', 'warning'
+        run = self._shown.source.int % 2**52  # as much as a float64 holds
+        return {name: getattr(tracks, name) for name in names} | {'seeing': seeing, 'run': run}
+
+    def _links(
+        self, fixed: Header, optical: Header, frame: Frame, tracks: Tracks
+    ) -> list[tuple[Header, str, np.ndarray]]:
+        """Our frames hang on the vehicle's tree as leaves: the camera has a parent already."""
+        links = []
+        parent, pose = optical.frame_id, invert(tracks.fixed_from_camera)
+        if self.sensors.body_axes:
+            body = Header(fixed.stamp_ns, optical.frame_id.removesuffix('_optical'))
+            links.append((body, optical.frame_id, np.array(BODY_FROM_OPTICAL, float)))
+        if tracks.ego == 'odometry':
+            parent, pose = fixed.frame_id, np.eye(4)
+        elif frame.base_from_camera is not None:
+            parent, pose = self.config.base_frame, frame.base_from_camera @ pose
+        elif self.sensors.body_axes:
+            parent, pose = body.frame_id, BODY_FROM_OPTICAL @ pose
+        return [(Header(fixed.stamp_ns, parent), self._own_frame, pose), *links]
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self.state in ('active', 'inactive')
+        response.message = 'all tracks have ended' if response.success else f'it is {self.state}'
+        if response.success:
+            self.tracker.reset()
+        if self.state == 'active':
+            self._shown.warn(False)
+            self._sight = Sight()
+        return response
