@@ -83,7 +83,7 @@ class DetectorNode(StageNode):
         if self._last is None or not self._own:
             return None
         blank = Frame(bundle.index, bundle.stamp_ns, self._last.upright.camera)
-        return None if self._detector._due(blank) else blank
+        return None if self._detector.due(blank) else blank
 
     def _has_sensors(self, bundle: Bundle) -> bool:
         return all(

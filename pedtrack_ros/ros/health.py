@@ -49,7 +49,7 @@ class Health:
     def hold(self, problems: Mapping[str, str]) -> None:
         """Note all that is now wrong with the input, by code. Each is logged when it appears."""
         for code in problems.keys() - self._held.keys():
-            self._node.get_logger().warning(problems[code])
+            self._node.get_logger().warning(f'{code}: {problems[code]}')
         self._held = problems
 
     def begin_frame(self) -> None:

@@ -43,15 +43,13 @@ class PipelineNode(TrackingNode):
     def track(self, bundle: Bundle, frame: Frame) -> tuple[Frame, Tracks, bool]:
         pipeline = self._pipeline
         tracks = pipeline.process(replace(frame, detections=outside_detections(self, bundle)))
-        assert pipeline.frame is not None and pipeline.sensed is not None
-        return pipeline.frame, tracks, pipeline.sensed.detections is not None
+        assert pipeline.frame is not None
+        return pipeline.frame, tracks, pipeline.detections is not None
 
     def show_stages(self, optical: Header, frame: Frame) -> None:
         pipeline = self._pipeline
-        assert pipeline.sensed is not None
-        sensed, back = pipeline.sensed, pipeline.sensed.turn.back
-        self._stereo.publish_depth(optical, frame, back.depth(sensed.depth))
-        self._stereo.publish_motion(optical, back.motion(sensed.first_from_camera))
+        self._stereo.publish_depth(optical, frame, pipeline.depth)
+        self._stereo.publish_motion(optical, pipeline.first_from_camera)
         if self._edges.wanted:
             self._edges.publish(optical, frame)
         if self._detections.get_subscription_count():

@@ -141,6 +141,8 @@ def decode_detections(raw: bytes | None) -> np.ndarray | None:
     table = np.zeros(len(points), DETECTION)
     table['score'] = 1
     for name in set(names) & set(DETECTION.names or ()):
+        if points[name].ndim != 1:
+            raise InputError(f'the detections field {name} must hold one number')
         table[name] = points[name]
     return table
 
