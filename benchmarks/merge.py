@@ -215,9 +215,15 @@ def speed() -> None:
         )
 
 
+def restart() -> None:
+    from benchmarks import merge_restart  # the other parts need no ROS
+
+    merge_restart.main()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('parts', nargs='*', default=['split', 'rig', 'speed'])
+    parser.add_argument('parts', nargs='*', default=['split', 'rig', 'restart', 'speed'])
     parser.add_argument('--seeds', type=int, default=3)
     parser.add_argument('--first-seed', type=int, default=0)
     parser.add_argument('--cache', type=Path, help="keep the cameras' own tracks here")
@@ -225,6 +231,7 @@ def main() -> None:
     cv2.setNumThreads(1)
     cache, seeds = partial(cached, args.cache), range(args.first_seed, args.first_seed + args.seeds)
     parts = {'split': partial(split, cache), 'rig': partial(rig, cache, seeds), 'speed': speed}
+    parts['restart'] = restart
     for name in args.parts:
         parts[name]()
 

@@ -58,16 +58,16 @@ class Merger:
         """Load or compile every kernel."""
         Merger(['one'], self.config).add(Report('one', 0.0, np.zeros(1, TRACK)))
 
-    def add(self, report: Report, arrival_s: float | None = None) -> None:
-        """Take a report. `arrival_s` is on any steady clock; recordings need none."""
+    def add(self, report: Report, arrival_s: float | None = None) -> bool:
+        """Take a report, and return whether it was used. `arrival_s` is on any steady clock."""
         camera, stamp_s = self._cameras[report.camera], report.stamp_s
         if 0 < camera.stamp_s - stamp_s < self.config.merge.timeout:
             self.counts['reports_out_of_order'] += 1
-            return
+            return False
         camera.stamp_s, camera.arrival_s = stamp_s, stamp_s if arrival_s is None else arrival_s
         self._keep_time(camera)
         if not self._is_current(camera):
-            return
+            return False
         rows = self._rows(report)
         if self._has_restarted(camera, report, rows):
             camera.restart_s = stamp_s
@@ -76,6 +76,7 @@ class Merger:
         camera.seeing = report.seeing
         warning = report.warning or (rows[:, RISK] >= self.config.warning.raise_above).any()
         camera.warning = bool(warning) or (camera.warning and not report.seeing)
+        return True
 
     def merged(self, stamp_s: float | None = None) -> tuple[np.ndarray, bool]:
         """Return the TRACK table, at the rig's time unless one is given, and the warning."""
@@ -92,17 +93,17 @@ class Merger:
         return gaussians.table_of(rows), warning
 
     def unknown(self) -> dict[str, str]:
-        """Return why, for each camera whose side of the vehicle is unknown."""
+        """Return what is wrong with the stream of each camera whose side is unknown."""
         newest_s = max(camera.arrival_s for camera in self._cameras.values())
         causes = {}
         for name, camera in self._cameras.items():
             if self._is_current(camera):
                 if not camera.seeing:
-                    causes[name] = 'cannot see'
+                    causes[name] = 'is from a camera that cannot see'
             elif camera.arrival_s == -math.inf:
-                causes[name] = 'has sent no tracks'
+                causes[name] = 'has not come yet'
             elif newest_s - camera.arrival_s > self.config.merge.timeout / 2:
-                causes[name] = 'has stopped sending tracks'
+                causes[name] = 'has stopped'
             else:
                 causes[name] = (
                     f'has stamps {camera.stamp_s - self.stamp_s:+.1f} s from the others '
@@ -115,10 +116,17 @@ class Merger:
         cameras = self._cameras.items()
         return [name for name, c in cameras if abs(self.stamp_s - c.restart_s) < RESTART_SHOWN_S]
 
+    def reset(self) -> None:
+        """Forget everyone, and clear the warning. Ids are not reused."""
+        self._people.clear()
+        self._alarm = Alarm()
+        for camera in self._cameras.values():
+            camera.warning = False
+
     def change_frame(self) -> None:
         """Note that reports now come in another fixed frame. Ids last, but places do not."""
         for name, camera in self._cameras.items():
-            camera.stamp_s = -math.inf
+            camera.stamp_s = camera.arrival_s = -math.inf
             self._people.unlist(name)
 
     def _is_current(self, camera: _Camera) -> bool:
