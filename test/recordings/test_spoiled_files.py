@@ -18,10 +18,19 @@ from pedtrack_ros.settings import configure
 from pedtrack_ros.stereo import Rectifier
 
 ROUNDS = int(os.environ.get('PEDTRACK_FUZZ_ROUNDS', 60))
+NUMBERS = '0 -1 1 0.5 1e-320 1e30 1e308 -1e308 1e999 nan .nan inf .inf 0x1F 1_0 1:30 1,5 ² ٣'
+MARKS = '~ true [] {} [[1]] {a:1} *a &a <<: ? --- !!set !!binary 2001-13-45 " , ; # % \\ ..'
 ODD = [
-    *'0 -1 1 0.5 1e-320 1e30 1e308 -1e308 1e999 nan .nan inf .inf 0x1F 1_0 1:30 1,5 ² ٣'.split(),
-    *'~ true [] {} [[1]] {a:1} *a &a <<: ? --- !!set !!binary 2001-13-45 " , ; # % \\ ..'.split(),
-    *('', '\n', '\t', '\0', '9' * 30, '9' * 400, '9' * 5000, 'x' * 300),
+    *NUMBERS.split(),
+    *MARKS.split(),
+    '',
+    '\n',
+    '\t',
+    '\0',
+    '9' * 30,
+    '9' * 400,
+    '9' * 5000,
+    'x' * 300,
 ]
 CAMERA = """
   camera_model: pinhole
