@@ -18,6 +18,9 @@
       <useBuiltinTransports>false</useBuiltinTransports>
       <builtin>
         <discovery_config>
+          <!-- A publisher keeps images in its segment for a killed node until this ends. With the
+               default of 20 s, a driver that has the small segment starves the other nodes. -->
+          <leaseDuration><sec>3</sec><nanosec>0</nanosec></leaseDuration>
           <!-- With the default of 3 s, a restarted node can go unnoticed for that long. -->
           <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
         </discovery_config>
