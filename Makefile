@@ -2,10 +2,11 @@
 PYTHON ?= python3
 INPUT ?= rosbag_samples/street
 OUT ?= out/demo
+KILTED ?= .venv/kilted
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench papers soak workspace-deps
+.PHONY: demo test test-kilted lint bench papers soak workspace-deps
 
 demo: .venv/installed
 	$(BIN)/pedtrack replay "$(INPUT)" --out "$(OUT)" --video --force $(ARGS)
@@ -14,6 +15,11 @@ demo: .venv/installed
 test: lint
 	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest \
 		-p xdist.plugin -n 2 --dist loadfile $(ARGS)
+
+# The ROS tests on Kilted's wheels. These cannot share an environment with Jazzy's.
+test-kilted: $(KILTED)/installed
+	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(KILTED)/bin/python -m pytest \
+		test/ros $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -46,6 +52,13 @@ $(BIN)/python:
 	$(PIP) -e .
 	@$(BIN)/python -c 'import rclpy' 2>/dev/null || $(PIP) -e '.[ros]' \
 		|| echo 'There are no ROS 2 wheels for this computer: the demo will run in one process.'
+	@touch $@
+
+$(KILTED)/installed: setup.py
+	$(PYTHON) -m venv $(KILTED)
+	$(KILTED)/bin/python -m pip install --quiet --disable-pip-version-check . hypothesis pytest \
+		ros-kilted-rclpy==9.1.2 ros-kilted-rmw-fastrtps-cpp==9.3.3 ros-kilted-std-srvs==5.5.1 \
+		$(patsubst %,ros-kilted-%-msgs==5.5.1,diagnostic nav sensor stereo visualization)
 	@touch $@
 
 .venv/installed-dev: .venv/installed
