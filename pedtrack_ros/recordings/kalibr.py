@@ -64,7 +64,9 @@ def _numbers(chain: dict, name: str, key: str, shape: tuple[int, ...], path: Pat
 def _camera(chain: dict, name: str, path: Path) -> CameraInfo:
     if not isinstance(chain[name], dict):
         raise InputError(f'{path}: in a Kalibr camchain, {name} must hold intrinsics and so on')
-    kind, model = (str(chain[name].get(key)) for key in ('camera_model', 'distortion_model'))
+    kind, model = (
+        str(chain[name].get(f'{key}_model', 'missing')).lower() for key in ('camera', 'distortion')
+    )
     if kind != 'pinhole' or model not in (*_MODELS, 'none'):
         raise InputError(
             f'{path}: {name} has camera_model {kind!r:.30} and distortion_model {model!r:.30}; '
