@@ -44,6 +44,7 @@ class Labelled:
         cv2.setNumThreads(1)
         recording, labels = self.open(given_detections), read_labels(self.path)
         pipeline = Pipeline(configure(settings))
+        pipeline.tracker.outlines = False
         with tempfile.TemporaryDirectory() as folder:
             writer = ResultWriter(folder, False, recording.kitti_offset_m)
             for frame in recording:

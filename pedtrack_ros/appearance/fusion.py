@@ -12,6 +12,7 @@ from pedtrack_ros.core.model_files import load_model, save_model
 VERSION = 1
 FEATURES = ('chamfer', 'classifier', 'continuity', 'likeness', 'support')
 CHAMFER, CLASSIFIER, CONTINUITY, LIKENESS, SUPPORT = range(len(FEATURES))
+_BITS = 1 << np.arange(len(FEATURES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +47,15 @@ class FusionModel:
         """Write a model file."""
         save_model(path, 'fusion', VERSION, asdict(self))
 
-    def log_ratio(self, features: np.ndarray) -> float:
-        """Return log p(features | person) / p(features | background); NaN marks a missing one."""
-        present = np.isfinite(features)
-        matrix, vector, constant, low, high = _quadratic(self, present.tobytes())
-        z = np.minimum(np.maximum(features[present], low), high)
-        return float(z.dot(matrix.dot(z) + vector)) + constant
+    def log_ratios(self, features: np.ndarray) -> np.ndarray:
+        """Return log p(person) / p(background) for features (N, F); NaN marks a missing one."""
+        features = features.reshape(-1, len(FEATURES))
+        subsets, ratios = np.isfinite(features) @ _BITS, np.empty(len(features))
+        for subset in set(subsets.tolist()):
+            matrix, vector, constant, low, high = _quadratic(self, subset)
+            z = features[subsets == subset][:, subset & _BITS > 0].clip(low, high)
+            ratios[subsets == subset] = (z * (z @ matrix + vector)).sum(axis=1) + constant
+        return ratios
 
     def score_log_odds(self, scores: np.ndarray) -> np.ndarray:
         """Return the log odds that detections with these scores are people."""
@@ -61,10 +65,10 @@ class FusionModel:
 
 @lru_cache(maxsize=128)
 def _quadratic(
-    model: FusionModel, present: bytes
+    model: FusionModel, subset: int
 ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray]:
     """Return R, r and r0 for a subset, and the limits beyond which the parabola would turn back."""
-    keep = np.flatnonzero(list(present))
+    keep = np.flatnonzero(subset & _BITS)
     means, covariances = model.means[:, keep], model.covariances[:, keep][:, :, keep]
     precisions = np.linalg.inv(covariances)
     vectors = np.einsum('kab,kb->ka', precisions, means)

@@ -31,6 +31,7 @@ class ShapeFit:
     placement: np.ndarray  # (4,) refined
     pose_probabilities: np.ndarray  # (K,)
     distance: float  # chamfer distance of the contour, 0 to 1
+    outline: np.ndarray  # (P, 2) in body coordinates
     contour: np.ndarray  # (P, 2) px, the likeliest
     mean_contour: np.ndarray  # (P, 2) px, averaged over the poses
     regions: Regions  # its stretch is how much wider than the model's shape the contours are
@@ -75,7 +76,15 @@ def fit_shape(
     contour, mean_contour = _contours(outline[0], means, poses, cluster, refined)
     fit_distance = float(chamfer.outline_distances(outline, refined[None], *view)[0])
     return ShapeFit(
-        cluster, coefficients, refined, poses, fit_distance, contour, mean_contour, regions
+        cluster,
+        coefficients,
+        refined,
+        poses,
+        fit_distance,
+        outline[0],
+        contour,
+        mean_contour,
+        regions,
     )
 
 

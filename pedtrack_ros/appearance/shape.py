@@ -9,7 +9,7 @@ Outlines start at the head and run clockwise on the screen.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +86,7 @@ class ShapeModel:
         """How many of the M modes each cluster has."""
         return self.modes.any(axis=(2, 3)).sum(axis=1).tolist()
 
+    @lru_cache(maxsize=64)  # noqa: B019 - models are few and small
     def transition(self, dt_s: float) -> np.ndarray:
         """Return the probabilities (K, K) that the row's pose is the column's after a time."""
         steps, part = divmod(max(dt_s, 0.0) / STEP_S, 1.0)

@@ -1,6 +1,7 @@
 """The evidence for and against the no-object particle."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,93 +12,87 @@ from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import VELOCITY, U
 
-# Values are from benchmarks/tracking.py.
+# Values are from benchmarks/tracking.py and hard_cases.py.
 OUTSIDE_RATE = 50.0  # per second, for a box that is wholly outside the image
-UNCONFIRMED_RATE = 1.0  # per second, for someone near, of whom a miss says little
+NEAR_RATE = 1.0  # per second, for someone near who is not held, of whom a miss says little
 HIDDEN_RATE = 0.3  # per second, for a person wholly behind others
 ASTRAY_RATE, ASTRAY_SPREAD = 1.0, 0.2  # per second at this sigma, in body heights
 COINCIDENCE = 1.5  # log odds for a detection that falls where one was expected
 PROOF, MOVING = 1.2, 0.6  # log odds of a detection that settles the matter; m/s
+SMALL_PROOF = 0.3  # the same for a small person, if depth says that their size is right
+SMALL = 0.105  # of the image's mean side: someone whom only the horizon's pass is sure to find
 DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each count for less
 CUE_LIMITS = (-4.0, 1.5)
-CUE_TRUST_S = 2.0  # time constant since the last detection
 CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
-BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
-SMALL, SMALL_SHARE = 0.09, 0.55  # of the image's mean side; of the usual hit rate
+CUE_TRUST_S = 2.0  # their support fades with this time since the last detection
 HIT_RATE_PASSES, LEAST_HIT_RATE = 60, 0.4  # passes that it is averaged over; its floor
 PROVEN, PLAIN_VIEW = 5, 0.2  # detections, and hidden share, of a target that tests the detector
 
 
-class HitRate:
-    """How often the detector reports a person in plain view, as learned from the tracks so far.
+class Existence:
+    """Updates P(no object), and learns how often the detector finds someone in plain view."""
 
-    Small people have a rate of their own, since only every second pass can find them.
-    """
+    def __init__(self, fusion: FusionModel) -> None:
+        self._fusion = fusion
+        self._hit_rate = self._usual_hit_rate = float(fusion.detected)
+        self._detector_s = -math.inf
 
-    def __init__(self, usual: float) -> None:
-        self._usual = usual, usual * SMALL_SHARE
-        self._recent = list(self._usual)
+    def infer(self, features: Mapping[Target, np.ndarray], detector_ran: bool, now: Situation
+              ) -> None:  # fmt: skip
+        """Take in one frame, given the cues' latest features (F,) of each target."""
+        ratios = self._fusion.log_ratios(np.array([*features.values()])).clip(*CUE_LIMITS)
+        for target, ratio in zip(features, ratios.tolist(), strict=True):
+            if target.born_s < now.stamp_s and (target.seen or not target.held):
+                self._survive(target, now)
+                if detector_ran:
+                    self._hear_detector(target, now)
+                _hear_cues(target, ratio, now)
+        if detector_ran:
+            self._detector_s = now.stamp_s
 
-    def of(self, target: Target, now: Situation) -> float:
-        """Return the probability. A good spell does not raise it: easy people prove nothing."""
-        small = _is_small(target, now)
-        return min(max(self._recent[small], LEAST_HIT_RATE), self._usual[small])
+    def _survive(self, target: Target, now: Situation) -> None:
+        rate, entering = float(self._fusion.leave_rate), float(self._fusion.enter_rate)
+        if target.seen is None:
+            rate += OUTSIDE_RATE * target.outside**3 + HIDDEN_RATE * target.occlusion
+            rate += ASTRAY_RATE * target.spread[U, U] / (ASTRAY_SPREAD * target.height_px) ** 2
+            rate += NEAR_RATE * is_near(target, now)
+        target.filter.survive(math.exp(-rate * now.dt), min(entering * now.dt, 0.01))
 
-    def note(self, target: Target, now: Situation) -> None:
-        """Count one pass of the detector over a target, before its outcome is applied."""
-        detected, small = target.seen is not None, _is_small(target, now)
+    def _hear_detector(self, target: Target, now: Situation) -> None:
+        seen, small = target.seen, _is_small(target, now)
+        fresh, detected = min((now.stamp_s - self._detector_s) / DETECTOR_S, 1), seen is not None
+        if small and target.seen_s == self._detector_s:
+            return  # the last pass was the horizon's, so this one was not
         if target.id and target.detections - detected >= PROVEN and target.occlusion < PLAIN_VIEW:
-            self._recent[small] += (detected - self._recent[small]) / HIT_RATE_PASSES
+            self._hit_rate += (detected - self._hit_rate) / HIT_RATE_PASSES
+        if seen:
+            log_odds = seen.log_odds + _coincidence(target, seen, small, now)
+            target.filter.witness(log_odds * math.sqrt(fresh))
+        else:
+            # A good spell does not raise the rate: easy people say nothing of others.
+            rate = min(max(self._hit_rate, LEAST_HIT_RATE), self._usual_hit_rate)
+            # A hidden person gives no evidence, rather than evidence of absence.
+            target.filter.witness(math.log1p(-rate * (1 - target.occlusion) ** 2) * fresh)
+
+
+def _hear_cues(target: Target, log_ratio: float, now: Situation) -> None:
+    if log_ratio > 0:  # a template that has slipped onto a wall would match well for ever
+        log_ratio *= math.exp((target.seen_s - now.stamp_s) / CUE_TRUST_S)
+    if log_ratio < 0 or target.existence < CUE_CEILING:
+        target.filter.witness(log_ratio * (1 - target.occlusion) ** 2 * min(now.dt / CUE_S, 1))
 
 
 def _is_small(target: Target, now: Situation) -> bool:
     camera = now.view.camera
-    return camera.calibrated and target.height_px**2 < SMALL**2 * camera.width * camera.height
+    area = camera.width * camera.height
+    return camera.calibrated and now.image is not None and target.height_px**2 < SMALL**2 * area
 
 
-def birth_log_odds(seen: Sighting) -> float:
-    """Return the log odds that an unmatched detection is a new person."""
-    return seen.log_odds + BIRTH_LOG_ODDS
-
-
-def infer_existence(
-    target: Target,
-    features: np.ndarray,
-    fusion: FusionModel,
-    now: Situation,
-    detector_dt: float | None,
-    hit_rate: HitRate,
-) -> None:
-    """Update P(no object). `detector_dt` is the time since the detector last ran, if it did."""
-    if target.held and target.seen is None:
-        return
-    belief, seen, visible, dt = target.filter, target.seen, 1 - target.occlusion, now.dt
-    astray = target.spread[U, U] / (ASTRAY_SPREAD * target.height_px) ** 2
-    rate = float(fusion.leave_rate)
-    if seen is None:
-        rate += UNCONFIRMED_RATE * is_near(target, now)
-        rate += OUTSIDE_RATE * target.outside**3 + HIDDEN_RATE * target.occlusion
-        rate += ASTRAY_RATE * astray
-    belief.survive(math.exp(-rate * dt), min(float(fusion.enter_rate) * dt, 0.01))
-
-    if detector_dt is not None:
-        fresh = min(detector_dt / DETECTOR_S, 1)
-        hit_rate.note(target, now)
-        if seen is not None:
-            belief.witness((seen.log_odds + _coincidence(target, seen, now)) * math.sqrt(fresh))
-        else:  # a hidden person gives no evidence, rather than evidence of absence
-            belief.witness(math.log1p(-hit_rate.of(target, now) * visible**2) * fresh)
-
-    evidence = min(max(fusion.log_ratio(features), CUE_LIMITS[0]), CUE_LIMITS[1])
-    if evidence > 0:  # a template that has slipped onto a wall matches well too, for ever
-        evidence *= math.exp((target.seen_s - now.stamp_s) / CUE_TRUST_S)
-    if evidence < 0 or target.existence < CUE_CEILING:
-        belief.witness(evidence * visible**2 * min(dt / CUE_S, 1))
-
-
-def _coincidence(target: Target, seen: Sighting, now: Situation) -> float:
+def _coincidence(target: Target, seen: Sighting, small: bool, now: Situation) -> float:
     """Clutter too is detected again and again. So what stands still must once score well."""
     moving = math.hypot(*target.filter.mean[VELOCITY]) > MOVING
     if moving or now.camera_unknown or seen.point is not None:
         return COINCIDENCE
-    return min(target.best_log_odds - PROOF, COINCIDENCE)
+    return min(
+        target.best_log_odds - (SMALL_PROOF if small and seen.ranged else PROOF), COINCIDENCE
+    )

@@ -8,6 +8,7 @@ other likelihood can weight them, while the rest stay Gaussian given the draw.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.tracking.sampling import hilbert_order, to_normal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Transition:
     """One linear-Gaussian step: state' = matrix @ state + offset + noise."""
 
@@ -24,14 +25,13 @@ class Transition:
     noise: np.ndarray  # (D, D) covariance
 
 
-@dataclass(frozen=True)
-class Branch:
+class Branch(NamedTuple):
     """One hypothesis about a frame, and how many particles explore it.
 
     Each of the rows (R, D + 2) is an independent measurement: coefficients, value, sigma.
     """
 
-    count: int
+    size: int
     log_prior: float
     rows: np.ndarray
     noise: np.ndarray  # (D, D) beyond the transition's
@@ -82,12 +82,12 @@ class ParticleFilter:
         masses = np.empty(len(branches))
         for b, branch in enumerate(branches):
             np.add(self.shared, branch.noise, out=spreads[b])
-            end = start + branch.count
+            end = start + branch.size
             masses[b] = mass = branch.log_prior + _draw(
                 self.particles, spreads[b], self.log_weights, branch.rows, order,
                 points[0], normals, start, end, particles, ancestors,
             )  # fmt: skip
-            log_weights[start:end] = mass - math.log(branch.count)
+            log_weights[start:end] = mass - math.log(branch.size)
             start = end
         shares, _ = _normalise(masses)
         self.shared = shares.dot(spreads.reshape(len(shares), -1)).reshape(self.shared.shape)

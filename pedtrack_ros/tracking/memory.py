@@ -21,10 +21,9 @@ class Memory:
     def __init__(self) -> None:
         self.lost: list[Target] = []
 
-    def add(self, target: Target) -> None:
-        """Remember an ended target, unless it was a false start or has left the view."""
-        if target.id and target.detections >= MIN_DETECTIONS and target.outside < 0.5:
-            self.lost.append(target)
+    def add(self, ended: Sequence[Target]) -> None:
+        """Remember those who have ended, in view or not, but no false start."""
+        self.lost += [t for t in ended if t.id and t.detections >= MIN_DETECTIONS]
 
     def advance(self, now: Situation, memory_s: float, limit: int) -> None:
         """Move on to the next frame, and forget the oldest."""

@@ -1,11 +1,12 @@
 """Motion models: how a state moves on, and how fast a new person is likely to be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
+from pedtrack_ros.core.pose import BODY_FROM_OPTICAL
 from pedtrack_ros.core.records import Depth, EdgeDistance
 from pedtrack_ros.tracking.filter import Transition
 from pedtrack_ros.tracking.view import HEIGHT, MOVED, POSITION, STATE_SIZE, VELOCITY, View
@@ -36,6 +37,7 @@ class Situation:
     view: View
     camera_unknown: bool  # the camera may be travelling unmeasured
     camera_fixed: bool
+    base_from_camera: np.ndarray = field(default_factory=BODY_FROM_OPTICAL.copy)
     image: np.ndarray | None = None
     depth: Depth | None = None
     edges: EdgeDistance | None = None
@@ -122,6 +124,7 @@ def random_walk(dt: float, shift: np.ndarray, covariance: np.ndarray) -> Transit
     return Transition(matrix, offset, noise)
 
 
+@lru_cache(maxsize=8)
 def sharp_turn(step: Transition) -> np.ndarray:
     """Return the noise, beyond a step's own, of the particles that are spread wide."""
     return 3 * step.noise + _turn()

@@ -1,14 +1,14 @@
 """Each person's outline: fitted for the shape cue, read by the others, and drawn for the user."""
 
-from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pedtrack_ros.appearance.refine import ShapeFit, fit_shape
+from pedtrack_ros.appearance.refine import ShapeFit, fit_shape, look_around
 from pedtrack_ros.appearance.segmenter import Segmenter
-from pedtrack_ros.appearance.shape import ShapeModel, box_placement
+from pedtrack_ros.appearance.shape import ShapeModel, place
 from pedtrack_ros.config import TrackerConfig
+from pedtrack_ros.core.records import EdgeDistance
 from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.target import Target
 
@@ -18,43 +18,57 @@ class Silhouettes:
 
     def __init__(self, config: TrackerConfig) -> None:
         self.model = ShapeModel.load(config.shape_model)
-        self.fits: WeakKeyDictionary[Target, ShapeFit] = WeakKeyDictionary()
+        self.fits: WeakKeyDictionary[Target, tuple[float, ShapeFit]] = WeakKeyDictionary()
         self._segmenter = Segmenter.load(config.segmenter_model)
+        self._usual_pose = int(self.model.prior.argmax())
 
-    def fit(self, targets: Sequence[Target], now: Situation) -> list[float]:
-        """Fit the model to whoever is in view; return the chamfer distances, or NaN."""
-        model, pose_change = self.model, self.model.transition(now.dt)
-        for target in targets:
-            if now.edges is not None and not target.hidden:
-                last = self.fits.get(target)
-                poses = model.prior if last is None else last.pose_probabilities
-                placement = now.view.placements(target.filter.mean.reshape(-1, 1))[0]
-                self.fits[target] = fit_shape(
-                    model, now.edges, placement, poses @ pose_change, target.occluders,
-                    last, target.aspect * target.height_px, now.image, now.depth,
-                )  # fmt: skip
-        return [fit.distance if (fit := self.fresh(t, now)) else np.nan for t in targets]
+    def latest(self, target: Target) -> tuple[float, ShapeFit | None]:
+        """Return the time of the last fit, and the fit."""
+        return self.fits.get(target, (-np.inf, None))
 
-    def fresh(self, target: Target, now: Situation) -> ShapeFit | None:
-        """Return the fit to this frame, if there is one."""
-        return None if now.edges is None or target.hidden else self.fits.get(target)
+    def fit(self, target: Target, edges: EdgeDistance, now: Situation) -> ShapeFit:
+        """Return the model's fit to this frame."""
+        last, (placement, poses) = self.latest(target)[1], self._expected(target, now)
+        return fit_shape(
+            self.model, edges, placement, poses, target.occluders, last,
+            target.aspect * target.height_px, now.image, now.depth,
+        )  # fmt: skip
 
     def pose(self, target: Target) -> int:
         """Return the target's pose cluster; the commonest one before any fit."""
-        return fit.cluster if (fit := self.fits.get(target)) else int(self.model.prior.argmax())
+        return fit.cluster if (fit := self.latest(target)[1]) else self._usual_pose
 
-    def at(self, target: Target, pose: np.ndarray) -> np.ndarray | None:
-        """Return the last fitted outline (P, 2), moved to an image pose."""
-        fit, (u, top, bottom, _) = self.fits.get(target), pose.tolist()
-        placement = u, bottom, bottom - top, 0.0
-        return None if fit is None else self.model.contour(fit.cluster, fit.coefficients, placement)
+    def at(self, target: Target, pose: np.ndarray) -> np.ndarray:
+        """Return the last fitted outline (P, 2), or else the usual one, at an image pose."""
+        fit, (u, top, bottom, _) = self.latest(target)[1], pose.tolist()
+        outline = fit.outline if fit else self.model.means[self._usual_pose]
+        return place(outline, (u, bottom, bottom - top, 0.0))
 
     def contour(self, target: Target, kind: str, now: Situation) -> np.ndarray:
-        """Return the outline (P, 2) in pixels. With no fit to this frame, the pose's mean."""
-        fit = self.fresh(target, now)
-        if fit is None:
-            return self.model.contour(self.pose(target), np.zeros(1), box_placement(target.box))
+        """Return the outline (P, 2) in this frame, of a kind as in `tracker.contour`.
+
+        Nothing is kept, so the tracks are the same whether or not anyone asks for it.
+        """
+        if now.edges is None or target.hidden:
+            return self.at(target, target.pose)
+        fitted_s, fit = self.latest(target)
+        fit = fit if fitted_s == now.stamp_s else None
         if kind == 'segmented' and now.image is not None:
-            found = self._segmenter.outline(fit.regions, self.model.points)
-            return fit.contour if found is None else found
+            width_px, images = target.aspect * target.height_px, (now.image, now.depth)
+            regions = fit.regions if fit else look_around(
+                self.model, *self._expected(target, now), width_px, target.occluders, *images
+            )[0]  # fmt: skip
+            if (found := self._segmenter.outline(regions, self.model.points)) is not None:
+                return found
+        fit = fit or self.fit(target, now.edges, now)
         return fit.mean_contour if kind == 'mean' else fit.contour
+
+    def _expected(self, target: Target, now: Situation) -> tuple[np.ndarray, np.ndarray]:
+        """Return the placement (4,), and the probabilities (K,) of the poses before looking."""
+        fitted_s, last = self.latest(target)
+        placement = now.view.placements(target.filter.mean.reshape(-1, 1))[0]
+        if last is None:
+            return placement, self.model.prior
+        return placement, last.pose_probabilities @ self.model.transition(
+            round(now.stamp_s - fitted_s, 2)
+        )

@@ -7,7 +7,6 @@ the plane, and the plane tells the height of everyone else.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,13 +20,13 @@ MOUNTED_SLOPE, UNKNOWN_SLOPE = 0.01, 0.25  # sigmas of the ground's slope under 
 MOUNTED_M, MOUNTED_SHARE, UNKNOWN_SHARE = 0.02, 0.005, 2.0  # of the camera's height
 CROWD_SIGMA = 0.05  # what all heights share: the local people are taller or shorter
 LOOSE_SIGMA = 0.05  # a box may reach to the nearer foot, which no plane can tell
+LOWEST_CAMERA_M = 0.1
 STILL_DRIFT, MOVING_DRIFT = 0.0005, 0.02  # of the slopes, in one second
 # How far someone stands off the plane: near by, and for each metre ahead and aside (kerbs).
 KERB_M, UNEVEN_AHEAD, UNEVEN_ASIDE = 0.03, 0.002, 0.012
 EDGE_SIGMA, EDGE_S = 0.025, 0.3  # a box's error in body heights, and how long it lasts
 RATIO_DRIFT = 0.015  # in one second, as they walk to another place
 OFF_PLANE = 0.02  # likelihood of someone on a stair or ledge
-PLAIN_VIEW, WIDEST = 0.3, 0.65  # a box that is more hidden or wider may not show the feet
 _PLANE, _CAMERA = 3, 2  # the state: slope ahead, slope to the right, camera height, then ratios
 _HEIGHTS = np.arange(0.4, 1.3, 0.01)
 _KINDS = np.exp(-0.5 * ((_HEIGHTS - [[1], [CHILD]]) / [[ADULT_SIGMA], [CHILD_SIGMA]]) ** 2)
@@ -35,10 +34,10 @@ _KINDS *= [[1 - CHILD_SHARE], [CHILD_SHARE]] / _KINDS.sum(axis=1, keepdims=True)
 
 
 class Stature:
-    """Estimates the ground and the body heights of the targets whose range is not measured."""
+    """Estimates the ground and body heights. A camera height of about 0 is an unknown one."""
 
-    def __init__(self, adult_m: float, base_from_camera: np.ndarray, mounted: bool) -> None:
-        self._adult_m, height_m = adult_m, base_from_camera[2, 3]
+    def __init__(self, adult_m: float, height_m: float) -> None:
+        self._adult_m, self.mounted_m, mounted = adult_m, height_m, height_m > LOWEST_CAMERA_M
         share = MOUNTED_M / height_m + MOUNTED_SHARE if mounted else UNKNOWN_SHARE
         self._prior = np.array([0, 0, height_m / adult_m if mounted else 1.0])
         self._spread = np.full(_PLANE, MOUNTED_SLOPE if mounted else UNKNOWN_SLOPE)
@@ -51,27 +50,14 @@ class Stature:
         self._stamp_s: float | None = None
         self._plane = self._mean, self._covariance
 
-    def update(
-        self, targets: Sequence[Target], up: np.ndarray, now: Situation
-    ) -> dict[Target, tuple[float, float]]:
-        """Return the height in metres and its relative doubt, of those who were just seen whole.
-
-        `up` (3,) is the vehicle's vertical in the camera's frame.
-        """
-        seen = [t for t in targets if not t.ranged and _shows_feet(t)]
-        if not seen:
-            return {}
+    def update(self, seen: list[Target], now: Situation) -> tuple[np.ndarray, np.ndarray]:
+        """Return the heights in metres, and their relative doubts, of people just seen whole."""
         self._advance(now)
-        self._keep({t for t in targets if not t.ranged})
         self._add([target for target in seen if target not in self._people])
         index = np.array([self._people.index(target) for target in seen])
-        self._observe(seen, index, up, now)
+        self._observe(seen, index, now.base_from_camera[2, :3], now)
         heights, doubts = self._heights()
-        doubts = np.hypot(doubts, LOOSE_SIGMA)
-        return {
-            t: (self._local_adult_m() * heights[i], doubts[i])
-            for t, i in zip(seen, index, strict=True)
-        }
+        return self._local_adult_m() * heights[index], np.hypot(doubts[index], LOOSE_SIGMA)
 
     def ground(self, point: np.ndarray, up: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the plane (4,) in the camera's frame, and its sigma in metres under a point."""
@@ -87,7 +73,7 @@ class Stature:
 
     def _advance(self, now: Situation) -> None:
         """The slopes wander, but no further than they were unknown at first."""
-        elapsed, self._stamp_s = now.stamp_s - (self._stamp_s or now.stamp_s), now.stamp_s
+        elapsed, self._stamp_s = abs(now.stamp_s - (self._stamp_s or now.stamp_s)), now.stamp_s
         drift = STILL_DRIFT if now.camera_fixed else MOVING_DRIFT
         kept = np.ones(len(self._mean))
         kept[:2] = np.exp(-0.5 * elapsed * (drift / self._spread[:2]) ** 2)
@@ -96,7 +82,7 @@ class Stature:
         self._mean = self._mean * kept
         self._covariance = self._covariance * np.outer(kept, kept) + np.diag(noise)
 
-    def _keep(self, present: set[Target]) -> None:
+    def keep(self, present: set[Target]) -> None:
         """Those who have gone leave behind what they told of the plane."""
         stays = np.array([target in present for target in self._people], bool)
         if stays.all():
@@ -181,11 +167,6 @@ def _doubts(odds: np.ndarray, heights: np.ndarray) -> np.ndarray:
 def unknown_doubt() -> float:
     """Return the relative doubt of a height that nothing has measured. It covers a child."""
     return float(_doubts(_KINDS.sum(axis=0, keepdims=True), np.ones(1))[0])
-
-
-def _shows_feet(target: Target) -> bool:
-    seen = target.seen
-    return bool(seen and seen.whole and seen.aspect < WIDEST and target.occlusion < PLAIN_VIEW)
 
 
 def _level_axes(up: np.ndarray) -> np.ndarray:

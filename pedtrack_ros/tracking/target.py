@@ -1,6 +1,7 @@
 """One person: the belief about them, and their life cycle."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from pedtrack_ros.tracking.view import (
     TOP,
     VELOCITY,
     View,
-    box_of,
 )
 
 SHRINK = 0.6  # see ParticleFilter.predict
@@ -25,6 +25,7 @@ HEIGHT_SPREAD = 0.1  # of body heights about the estimated one
 ASPECT_S = 0.15  # time constant of the box's shape
 USUAL_ASPECT = 0.37
 ASPECT_PULL = 0.35  # towards the usual: detectors' widths err more than people's vary
+SURE_ABSENT = 0.02
 TAILS = 4.0  # degrees of freedom of every measurement's Student-t error
 RECALLED_LOG_ODDS = 1.0
 _NO_BOXES = np.empty((0, 4))
@@ -35,11 +36,12 @@ class Draw(NamedTuple):
 
     ancestors: np.ndarray  # (N,)
     points: np.ndarray  # (Cue.dimensions, N) in the unit cube
+    elapsed_s: float  # since the draw before
     wide: int  # the last so many particles were spread wide
 
 
 class Target:
-    """A track hypothesis. `pose`, `jacobian` and `spread` are its look from the current view."""
+    """A track hypothesis. `pose`, `jacobian`, `spread` and `box` are as the current view has it."""
 
     draw: Draw
 
@@ -52,7 +54,7 @@ class Target:
     ) -> None:
         self.id = 0  # given when first shown
         self.shown = False
-        self.born_s = self.seen_s = self.anchor_s = stamp_s
+        self.born_s = self.seen_s = self.anchor_s = self.drawn_s = stamp_s
         self.confirmed_s = self.measured_s = stamp_s  # last found by any cue; by its range
         self.held = self.waiting = False  # in the blind zone; and taken to have stopped there
         self.unseen_s = 0.0  # between the last two detections
@@ -79,19 +81,17 @@ class Target:
         return 1 - self.filter.absent
 
     @property
-    def height_px(self) -> float:
-        """The box's height."""
-        return float(self.pose[BOTTOM] - self.pose[TOP])
-
-    @property
-    def box(self) -> np.ndarray:
-        """Left, top, right and bottom."""
-        return box_of(self.pose, self.aspect + ASPECT_PULL * (USUAL_ASPECT - self.aspect))
+    def sure(self) -> bool:
+        """Whether the costly cues can be spared."""
+        return self.filter.absent < SURE_ABSENT
 
     def look(self, view: View) -> None:
         """Project the belief, after the view or the belief has changed."""
-        self.pose, self.jacobian = view.linearise(self.filter.mean)
-        self.spread = self.jacobian.dot(self.filter.covariance).dot(self.jacobian.T)
+        belief, aspect = self.filter, self.aspect + ASPECT_PULL * (USUAL_ASPECT - self.aspect)
+        self.pose, self.jacobian, self.spread, self.box = view.look(
+            belief.mean, belief.covariance, aspect
+        )
+        self.height_px = float(self.pose[BOTTOM] - self.pose[TOP])
 
     def predict(self, step: Transition, view: View) -> None:
         """Move on to the next frame."""
@@ -142,6 +142,14 @@ class Target:
         self.anchor = step.matrix @ self.anchor + step.offset
         self.look(view)
 
+    def set_height(
+        self, height_m: float, doubt: float, view: View, camera_velocity: np.ndarray | float
+    ) -> None:
+        """Take an estimate of the body's height, and with it of the range."""
+        self.range_bias, factor = doubt, height_m / self.filter.mean[HEIGHT]
+        if abs(factor - 1) > 0.002:
+            self.rescale(view, factor, camera_velocity if self.detections > 1 else 0.0)
+
     def start_moving(self, velocity: np.ndarray, covariance: np.ndarray) -> None:
         """Give a new target its velocity prior."""
         step = _still(np.zeros((STATE_SIZE, STATE_SIZE)))
@@ -168,6 +176,11 @@ class Target:
         step.offset[POSITION] = new_from_old[:3, 3]
         self.filter.predict(step)
         self.anchor = step.matrix @ self.anchor + step.offset
+
+
+def boxes_of(targets: Sequence[Target]) -> np.ndarray:
+    """Return the boxes (N, 4)."""
+    return np.array([target.box for target in targets]).reshape(-1, 4)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pedtrack_ros.config import TrackerConfig
+from pedtrack_ros.tracking.blind_zone import is_near
 from pedtrack_ros.tracking.filter import Branch
 from pedtrack_ros.tracking.motion import TURN_RATE, Situation, sharp_turn
 from pedtrack_ros.tracking.sampling import Sampler
@@ -13,6 +14,7 @@ from pedtrack_ros.tracking.sightings import NARROW, Sighting, completed
 from pedtrack_ros.tracking.target import HEIGHT_SPREAD, Draw, Target
 from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, STATE_SIZE, TOP, U, View
 
+UPDATE_S = 0.115  # as the detector's usual interval
 MISMATCH = 0.02  # probability that a matched detection is not of this person
 OCCLUSION_DOUBT = np.array([2.0, 1.0, 3.0])  # growth of a box's sigmas as the person is hidden
 PARTICLES_PER_SPREAD = 1500  # for each body height of the prediction's sigma
@@ -26,6 +28,12 @@ _NO_ROWS = np.empty((0, STATE_SIZE + 2))
 _NO_NOISE = np.zeros((STATE_SIZE, STATE_SIZE))
 
 
+def is_due(target: Target, now: Situation) -> bool:
+    """Frames close in time share their errors, so between updates the template alone will do."""
+    waited = now.stamp_s - target.drawn_s > UPDATE_S or is_near(target, now)
+    return waited or now.thorough or target.seen is not None or not target.followed
+
+
 def draw(
     target: Target,
     measured: list[np.ndarray],
@@ -37,9 +45,10 @@ def draw(
     """Resample and move the target's particles, given its detection and the cues' measurements."""
     seen = target.seen
     ranging = np.concatenate(measured) if measured else range_rows(target, None, now)
+    elapsed_s, target.drawn_s = now.stamp_s - target.drawn_s, now.stamp_s
     count = config.particles or _particles_for(target)
     wide = round(count * config.wide_share)
-    turn = min(TURN_RATE * now.dt, 0.5) if wide else 0.0
+    turn = min(TURN_RATE * elapsed_s, 0.5) if wide else 0.0
     if seen is None:
         rows = ranging
         branches = [Branch(count - wide, math.log1p(-turn), rows, _NO_NOISE)]
@@ -58,7 +67,7 @@ def draw(
     points = sampler.points(count, 4 + own_dimensions)
     if own_dimensions and wide:  # as in Philomin's tracker: spread evenly, with the same variance
         points[1:, -wide:] = ndtr(math.sqrt(3) * (2 * points[1:, -wide:] - 1))
-    target.draw = Draw(target.filter.draw(branches, points), points[4:], wide)
+    target.draw = Draw(target.filter.draw(branches, points), points[4:], elapsed_s, wide)
 
 
 def _particles_for(target: Target) -> int:

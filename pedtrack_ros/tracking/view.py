@@ -40,6 +40,12 @@ class View:
         """Return a state's image pose (4,) and its Jacobian (4, STATE_SIZE)."""
         return _linearise(state, self.camera_from_fixed, self._up, self._lens)
 
+    def look(
+        self, mean: np.ndarray, covariance: np.ndarray, aspect: float
+    ) -> tuple[np.ndarray, ...]:
+        """Return what `linearise` does, the pose's covariance (4, 4), and the box (4,)."""
+        return _look(mean, covariance, aspect, self.camera_from_fixed, self._up, self._lens)
+
     def placements(self, states: np.ndarray) -> np.ndarray:
         """Return the shape model's (u, v, height, lean) rows (N, 4) for states (STATE_SIZE, N)."""
         return _placements(states, self.camera_from_fixed, self._up, self._lens)
@@ -81,13 +87,6 @@ def placement_of(pose: np.ndarray) -> np.ndarray:
     return np.array([u, bottom, bottom - top])
 
 
-def box_of(pose: np.ndarray, aspect: float) -> np.ndarray:
-    """Return the left, top, right and bottom of an image pose."""
-    u, top, bottom, _ = pose.tolist()
-    half = 0.5 * aspect * (bottom - top)
-    return np.array([u - half, top, u + half, bottom])
-
-
 @kernel
 def _ends(
     states: np.ndarray, i: int, pose: np.ndarray, up: np.ndarray
@@ -119,6 +118,27 @@ def _linearise(
     bottom = fy * y + cy
     top = min(fy * head_y + cy, bottom - 1)
     return np.array([0.5 * fx * (x + head_x) + cx, top, bottom, z]), jacobian
+
+
+@kernel
+def _look(
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    aspect: float,
+    pose: np.ndarray,
+    up: np.ndarray,
+    lens: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    seen, jacobian = _linearise(mean, pose, up, lens)
+    spread, box = np.zeros((4, 4)), np.empty(4)
+    for i in range(4):
+        for j in range(4):
+            for a in range(HEIGHT + 1):
+                for b in range(HEIGHT + 1):
+                    spread[i, j] += jacobian[i, a] * covariance[a, b] * jacobian[j, b]
+    half = 0.5 * aspect * (seen[BOTTOM] - seen[TOP])
+    box[0], box[1], box[2], box[3] = seen[U] - half, seen[TOP], seen[U] + half, seen[BOTTOM]
+    return seen, jacobian, spread, box
 
 
 @kernel

@@ -61,7 +61,7 @@ def collect(
         people, anything = boxes[here & scored], boxes[here]
         if pipeline.detections is not None:
             _judge_detections(examples, pipeline.detections, people, anything)
-        now, features = manager.inspected
+        now, features = manager.now, dict(manager.features)
         clear = [t for t in features if t.occlusion < 0.3 and t.detections > 1]
         features = {t: features[t] for t in clear} | _decoys(clear, manager, now, random)
         for target, row in features.items():
@@ -120,12 +120,8 @@ def separation(examples: Examples, model: FusionModel) -> dict[str, float]:
     subsets = dict(zip(FEATURES, np.eye(len(FEATURES), dtype=bool), strict=True))
     areas_under = {}
     for name, keep in (subsets | {'all': np.ones(len(FEATURES), bool)}).items():
-        off, on = (
-            np.sort(
-                [model.log_ratio(z) for z in np.where(keep, rows, np.nan) if np.isfinite(z).any()]
-            )
-            for rows in examples.features
-        )
+        tables = (np.where(keep, rows, np.nan) for rows in examples.features)
+        off, on = (np.sort(model.log_ratios(z[np.isfinite(z).any(axis=1)])) for z in tables)
         if len(off) and len(on):
             ranks = np.searchsorted(off, on, 'left') + np.searchsorted(off, on, 'right')
             areas_under[name] = float(ranks.mean() / (2 * len(off)))

@@ -17,8 +17,8 @@ def test_any_subset_of_cues_gives_the_ratio_of_its_marginal_densities(keep):
         multivariate_normal(mean[keep], covariance[np.ix_(keep, keep)]).logpdf(z[keep])
         for mean, covariance in zip(model.means, model.covariances, strict=True)
     )
-    assert model.log_ratio(z) == pytest.approx(person - background)
-    assert model.log_ratio(z * np.nan) == 0
+    assert model.log_ratios(z) == pytest.approx(person - background)
+    assert model.log_ratios(z * np.nan) == 0
 
 
 def test_a_model_survives_its_file_and_a_damaged_one_is_refused(tmp_path):

@@ -11,7 +11,7 @@ def test_a_model_learned_on_the_sample_tells_its_people_from_its_street(sample_b
     model, bundled = FusionModel.load(out), FusionModel.load()
     background, people = model.means
     assert people[CHAMFER] < background[CHAMFER] and people[CLASSIFIER] > background[CLASSIFIER]
-    assert model.log_ratio(people) > 2 > -2 > model.log_ratio(background)
+    assert model.log_ratios(people) > 2 > -2 > model.log_ratios(background)
     assert np.array_equal(model.means[:, SUPPORT], bundled.means[:, SUPPORT])  # it saw no depth
     assert model.score_log_odds(0.9) > model.score_log_odds(0.2)
 

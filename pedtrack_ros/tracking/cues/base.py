@@ -16,7 +16,8 @@ State = TypeVar('State')
 class Cue(Generic[State]):
     """Evidence from the images. Each step is called once a frame, in this order, with all targets.
 
-    A cue overrides the steps that it has something to say in.
+    A cue overrides the steps that it has something to say in. From `measure` to `inspect`, the
+    targets are those that are due for an update.
     """
 
     dimensions = 0  # of each particle's sample point that are the cue's own: see Target.draw

@@ -50,7 +50,9 @@ class DepthCue(Cue[float]):
         expected = float(target.pose[RANGE]) if target.ranged else None
         if (body.pose[RANGE] - LIMBS_M) * depth.max_disparity < depth.focal_baseline:
             return None  # nearer than the search reaches, where all matches are false
-        contour = self._silhouettes.at(target, body.pose)
+        contour = (
+            self._silhouettes.at(target, body.pose) if target in self._silhouettes.fits else None
+        )
         found = measure_range(depth, body.box, target.occluders, contour, expected)
         if found is None:
             return None

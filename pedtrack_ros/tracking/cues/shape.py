@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pedtrack_ros.appearance.chamfer import chamfer_distances
+from pedtrack_ros.appearance.chamfer import chamfer_distances, outline_distances, read_only
 from pedtrack_ros.appearance.fusion import CHAMFER
 from pedtrack_ros.appearance.refine import ShapeFit
 from pedtrack_ros.config import Config
@@ -19,6 +19,7 @@ from pedtrack_ros.tracking.target import Target
 
 # Values are from benchmarks/tracking.py.
 GAIN = 7.0  # log likelihood for each unit of chamfer distance, in 0.1 s of new images
+FIT_S = 0.45  # the outline of someone who is surely there is fitted no more often
 # When the particles carry the shape, it is the main evidence. From benchmarks/papers.
 SAMPLED_GAIN = 40.0
 TRAIT_MEMORY, LEAN_SIGMA = 0.8, 0.04  # of each particle's own shape and lean (rad)
@@ -37,7 +38,7 @@ class ShapeCue(Cue[np.ndarray]):
 
     def weigh(self, targets: Sequence[Target], now: Situation) -> None:
         for target in targets:
-            fit = self._silhouettes.fits.get(target)
+            fit = self._silhouettes.latest(target)[1]
             if now.edges is None or fit is None or target.hidden:
                 self.state.pop(target, None)
             else:
@@ -45,16 +46,26 @@ class ShapeCue(Cue[np.ndarray]):
                 target.filter.weigh(-(1 - target.occlusion) * cost)
 
     def inspect(self, targets: Sequence[Target], features: np.ndarray, now: Situation) -> None:
-        features[:, CHAMFER] = self._silhouettes.fit(targets, now)
+        for target, row in zip(targets, features, strict=True):
+            if now.edges is None or target.hidden:
+                continue
+            fitted_s, fit = self._silhouettes.latest(target)
+            spared = target.sure and not (self._modes or now.thorough)
+            if fit is None or not spared or now.stamp_s - fitted_s > FIT_S:
+                fit = self._silhouettes.fit(target, now.edges, now)
+                self._silhouettes.fits[target] = now.stamp_s, fit
+            row[CHAMFER] = fit.distance
 
     def _cost(self, target: Target, fit: ShapeFit, edges: EdgeDistance, now: Situation
               ) -> np.ndarray:  # fmt: skip
         """Return each particle's negative log likelihood, by its outline's chamfer distance."""
-        placements, fitted = now.view.placements(target.filter.particles), fit.coefficients[None]
-        model, occluders = self._silhouettes.model, target.occluders
-        chamfer = partial(chamfer_distances, model, edges, fit.cluster, occluders=occluders)
+        placements, occluders = now.view.placements(target.filter.particles), target.occluders
         if not self._modes:
-            return GAIN * min(now.dt / 0.1, 1) * chamfer(fitted, placements)
+            view = read_only(edges.distance), float(edges.step), occluders
+            distances = outline_distances(fit.outline[None], placements, *view)
+            return GAIN * min(target.draw.elapsed_s / 0.1, 1) * distances
+        model, fitted = self._silhouettes.model, fit.coefficients[None]
+        chamfer = partial(chamfer_distances, model, edges, fit.cluster, occluders=occluders)
         traits = self._move_traits(target)
         placements[:, 3] += LEAN_SIGMA * traits[:, 0]
         own = TRAIT_FITTED * fitted[:, : self._modes] + TRAIT_SPREAD * traits[:, 1:]

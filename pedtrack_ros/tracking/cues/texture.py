@@ -35,7 +35,6 @@ LIKENESS_S, COLOUR_S = 0.6, 1.2  # time constants of what a target remembers
 COLOUR_GAIN, COLOUR_EVEN = 40.0, 0.84  # log odds per unit of similarity; where it says nothing
 COLOUR_LIMITS = (-8.0, 3.5)
 CLASSIFIER_OCCLUSION = 0.35  # it has seen only whole people
-SURE = 0.995  # at this existence the classifier is spared
 _MOVED = MOVED.start
 
 
@@ -121,11 +120,11 @@ class TextureCue(Cue[Looks]):
         """Return the classifier's score, and the texture's likeness to the last one."""
         looks, model = self._looks(target), self._model
         last, looks.texture = looks.texture, None
-        if target.occlusion > CLASSIFIER_OCCLUSION or (
-            target.existence > SURE and not now.thorough
-        ):
+        if target.occlusion > CLASSIFIER_OCCLUSION or (target.sure and not now.thorough):
             return np.nan, np.nan
-        pose, contour = self._silhouettes.pose(target), self._silhouettes.contour(target, '', now)
+        pose, (fitted_s, fit) = self._silhouettes.pose(target), self._silhouettes.latest(target)
+        fresh = fitted_s == now.stamp_s
+        contour = fit.contour if fit and fresh else self._silhouettes.at(target, target.pose)
         looks.texture = texture = pose, model.warp(image, pose, contour)
         return model.score(*texture), model.similarity(*last, *texture) if last else np.nan
 

@@ -1,0 +1,86 @@
+"""When targets start, show, merge and end."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pedtrack_ros.config import TrackerConfig
+from pedtrack_ros.core.boxes import areas, intersections, iou
+from pedtrack_ros.tracking.blind_zone import is_near
+from pedtrack_ros.tracking.motion import Motion, Situation
+from pedtrack_ros.tracking.sightings import Sighting
+from pedtrack_ros.tracking.target import Target, boxes_of
+from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY
+
+BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
+PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
+PART_M = 0.8  # unless its range differs by more
+DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.75, 0.6, 0.7  # two targets on one person
+
+
+def start(
+    found: Sequence[Sighting],
+    targets: Sequence[Target],
+    motion: Motion,
+    config: TrackerConfig,
+    now: Situation,
+) -> list[Target]:
+    """Return a hidden target for each strong detection that nobody took."""
+    taken, born = [target.seen for target in targets if target.seen], []
+    for seen in sorted(found, key=lambda seen: -seen.score):
+        if seen in taken or not seen.strong or _part_of_someone_near(seen, [*targets, *born], now):
+            continue
+        target = Target(seen, now.view, config.body_height, now.stamp_s)
+        velocity, covariance, log_odds = motion.birth(target.filter.mean, now)
+        target.start_moving(velocity, covariance)
+        log_odds += seen.log_odds + BIRTH_LOG_ODDS + PART_LOG_ODDS * _inside(seen, taken)
+        target.filter.absent = min(1 / (1 + math.exp(log_odds)), (config.hide + config.end) / 2)
+        born.append(target)
+        taken.append(seen)
+    return born
+
+
+def sort_out(
+    targets: Sequence[Target], config: TrackerConfig, now: Situation
+) -> tuple[list[Target], list[Target]]:
+    """Show and hide targets. Return those that go on and those that end, less duplicates."""
+    kept: list[Target] = []
+    ended: list[Target] = []
+    for target in _without_duplicates(targets, now):
+        absent = target.filter.absent
+        target.shown = absent <= config.hide if target.shown else absent < config.show
+        alive = target.held or (absent <= config.end and target.pose[RANGE] > NEAREST_M)
+        (kept if alive else ended).append(target)
+    return kept, ended
+
+
+def _inside(seen: Sighting, others: Sequence[Sighting | Target]) -> bool:
+    boxes = np.array([other.box for other in others]).reshape(-1, 4)
+    return bool((intersections(seen.box[None], boxes) > PART_SHARE * areas(seen.box)).any())
+
+
+def _part_of_someone_near(seen: Sighting, targets: Sequence[Target], now: Situation) -> bool:
+    """A detector that sees only a part of a body often finds an arm or a leg as well."""
+    near = [t for t in targets if (t.seen or t.held) and is_near(t, now)]
+    apart = [seen.ranged and abs(seen.pose[RANGE] - t.pose[RANGE]) > PART_M for t in near]
+    return _inside(seen, [target for target, other in zip(near, apart, strict=True) if not other])
+
+
+def _without_duplicates(targets: Sequence[Target], now: Situation) -> list[Target]:
+    """Of two targets in one place, at most one of which was just detected, keep the surer."""
+    boxes = boxes_of(targets)
+    doubles, (first, second) = set(), (iou(boxes, boxes) > DUPLICATE_IOU).nonzero()
+    for i, j in zip(first[first < second], second[first < second], strict=True):
+        a, b = targets[i], targets[j]
+        apart = a.filter.mean - b.filter.mean
+        if (
+            min(a.seen_s, b.seen_s) < now.stamp_s
+            and np.linalg.norm(apart[VELOCITY]) < DUPLICATE_SPEED
+            and np.linalg.norm(apart[POSITION]) < DUPLICATE_M
+        ):
+            weaker, surer = sorted((a, b), key=lambda target: target.existence)
+            if weaker.id and weaker.detections > surer.detections and not surer.id:
+                surer.id, weaker.id = weaker.id, 0
+            doubles.add(weaker)
+    return [target for target in targets if target not in doubles]
