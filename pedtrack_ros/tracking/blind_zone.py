@@ -13,7 +13,10 @@ from pedtrack_ros.tracking.view import BOTTOM, POSITION, RANGE, TOP, VELOCITY
 NEAR_M, BELOW_SHARE = 2.0, 0.3  # someone is near within this, or with this much below the image
 PROVEN = 3  # detections, so that a false start is not held
 SAME_LOOKS = 0.5  # ZNCC with the person's running template
-LEAVING_MPS, LEAVING_SHARE = 0.4, 0.3  # sideways speed, and share of the box past the image's side
+LEAVING_MPS, LEAVING_SHARE = (
+    0.4,
+    0.3,
+)  # sideways speed, within so many box widths of the image's side
 
 
 def is_near(target: Target, now: Situation) -> bool:
@@ -37,13 +40,16 @@ def watch(
     alike = features[LIKENESS] > SAME_LOOKS if math.isfinite(features[LIKENESS]) else in_depth
     if alike and (target.followed or in_depth):
         target.confirmed_s = now.stamp_s
-    target.held = now.stamp_s - target.confirmed_s < hold_s
-    target.waiting = target.confirmed_s < now.stamp_s and not _leaving(target, now)
+    leaving = _leaving(target, now)
+    # With the vehicle's travel unknown, whoever goes out at the side has been passed.
+    target.held = now.stamp_s - target.confirmed_s < hold_s and not (leaving and now.camera_unknown)
+    target.waiting = target.held and target.confirmed_s < now.stamp_s and not leaving
 
 
 def _leaving(target: Target, now: Situation) -> bool:
     """Someone seen to walk out at the side goes on at their pace; anyone else may have stopped."""
     left, _, right, _ = target.box.tolist()
+    columns, margin = now.view.camera.width, LEAVING_SHARE * (right - left)
     speed = now.view.camera_from_fixed[0, :3] @ target.filter.mean[VELOCITY]
-    beyond = right - now.view.camera.width if speed > 0 else -left
-    return bool(abs(speed) > LEAVING_MPS and beyond > -LEAVING_SHARE * (right - left))
+    outwards = now.camera_unknown or speed * math.copysign(1, left + right - columns) > LEAVING_MPS
+    return bool(outwards and min(left, columns - right) < margin)

@@ -1,4 +1,4 @@
-"""Remembers people who were lost, and gives them their id back."""
+"""Remembers people who were lost or left the view, and gives them their id back."""
 
 from collections.abc import Sequence
 
@@ -13,6 +13,7 @@ MIN_DETECTIONS = 3  # fewer make a false start, not someone to wait for
 YOUNG_S = 1.5  # people often come back half hidden, so their colours get this long to tell
 OVERLAP_S = 0.4  # two tracks of one person may both have been detected for this long
 RECALL_GAIN = 1.7  # from benchmarks/tracking.py
+RETURN_GAIN = 2.3  # for one who left the view: strangers enter at the border too; panning.py
 
 
 class Memory:
@@ -40,7 +41,8 @@ class Memory:
         gains += sum(cue.compare(self.lost, young, now) for cue in cues)
         last_seen = np.array([target.seen_s for target in self.lost])
         possible = last_seen[:, None] < [target.born_s + OVERLAP_S for target in young]
-        pairs = assign((gains - RECALL_GAIN) * possible)
+        needed = [[RETURN_GAIN if target.outside > 0.5 else RECALL_GAIN] for target in self.lost]
+        pairs = assign((gains - needed) * possible)
         for i, j in pairs.items():
             young[j].continue_from(self.lost[i])
             for cue in cues:
