@@ -8,6 +8,7 @@ from pedtrack_ros.tracking.association import assign, pair_gains
 from pedtrack_ros.tracking.cues import Cue
 from pedtrack_ros.tracking.motion import Situation, wandering
 from pedtrack_ros.tracking.target import Target
+from pedtrack_ros.tracking.view import U
 
 MIN_DETECTIONS = 3  # fewer make a false start, not someone to wait for
 YOUNG_S = 1.5  # people often come back half hidden, so their colours get this long to tell
@@ -38,11 +39,14 @@ class Memory:
         if not young or not self.lost:
             return
         gains = pair_gains(self.lost, [target.seen for target in young if target.seen])
-        gains += sum(cue.compare(self.lost, young, now) for cue in cues)
-        last_seen = np.array([target.seen_s for target in self.lost])
-        possible = last_seen[:, None] < [target.born_s + OVERLAP_S for target in young]
-        needed = [[RETURN_GAIN if target.outside > 0.5 else RECALL_GAIN] for target in self.lost]
-        pairs = assign((gains - needed) * possible)
+        looks = sum(cue.compare(self.lost, young, now) for cue in cues)
+        last_seen = np.array([[target.seen_s] for target in self.lost])
+        possible = last_seen < [target.born_s + OVERLAP_S for target in young]
+        left_view = np.array([[target.outside > 0.5] for target in self.lost])
+        # Whoever enters is a stranger, unless the lost one is due there or looks like them.
+        expected = np.array([[0 < t.pose[U] < now.view.camera.width] for t in self.lost])
+        possible &= ~left_view | expected | (np.asarray(looks) > 0)
+        pairs = assign((gains + looks - np.where(left_view, RETURN_GAIN, RECALL_GAIN)) * possible)
         for i, j in pairs.items():
             young[j].continue_from(self.lost[i])
             for cue in cues:

@@ -65,7 +65,8 @@ def test_a_group_of_children_is_not_taken_for_adults_on_a_lower_road(drive):
     run, children = drive(in_3d=False), [(6, 3, 1.1), (8, 1, 1.2), (9, -1.5, 1.0), (11, -5, 1.25)]
     for _ in range(30):
         table = run.step(children).table
-    assert table['x'] == pytest.approx([6, 8, 9, 11], rel=0.08)
+    assert (table['body_height'] < 1.45).all()
+    assert (abs(table['x'] - [6, 8, 9, 11]) < 2 * np.sqrt(table['cov_xx'])).all()
 
 
 def test_without_a_mounting_adults_who_walk_about_show_where_the_ground_is(drive):
