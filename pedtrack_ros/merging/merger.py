@@ -64,8 +64,9 @@ class Merger:
         if 0 < camera.stamp_s - stamp_s < self.config.merge.timeout:
             self.counts['reports_out_of_order'] += 1
             return False
+        rewound = stamp_s < camera.stamp_s
         camera.stamp_s, camera.arrival_s = stamp_s, stamp_s if arrival_s is None else arrival_s
-        self._keep_time(camera)
+        self._keep_time(camera, rewound)
         if not self._is_current(camera):
             return False
         rows = self._rows(report)
@@ -132,18 +133,19 @@ class Merger:
     def _is_current(self, camera: _Camera) -> bool:
         return abs(self.stamp_s - camera.stamp_s) <= self.config.merge.timeout
 
-    def _keep_time(self, latest: _Camera) -> None:
+    def _keep_time(self, latest: _Camera, rewound: bool) -> None:
         """Follow the clock that most cameras share, so that one wrong clock costs one camera."""
-        timeout_s = self.config.merge.timeout
+        timeout_s, leap_s = self.config.merge.timeout, latest.stamp_s - self.stamp_s
+        afresh = rewound or abs(leap_s) > self.config.tracker.max_gap
         if self._is_current(latest):
             self.stamp_s = max(self.stamp_s, latest.stamp_s)
-        else:
+        elif afresh or leap_s > 0:  # a camera that is merely late does not turn time back
             heard = [
                 c for c in self._cameras.values() if c.arrival_s > latest.arrival_s - timeout_s
             ]
             agreeing = sum(abs(c.stamp_s - latest.stamp_s) <= timeout_s for c in heard)
             if agreeing > sum(map(self._is_current, heard)):
-                if not 0 < latest.stamp_s - self.stamp_s <= self.config.tracker.max_gap:
+                if afresh:
                     self._people.clear()
                 self.stamp_s = latest.stamp_s
         for name, camera in self._cameras.items():

@@ -186,6 +186,17 @@ def test_one_wrong_clock_costs_only_its_camera_even_if_it_comes_first(offset_s):
     assert f'{offset_s:+.1f} s' in merger.unknown()['wrong']
 
 
+def test_an_overloaded_camera_does_not_turn_time_back_when_the_other_pauses():
+    merger, found = Merger(['quick', 'late'], Config()), []
+    for time_s in np.arange(20, 50) / 10:
+        if not 3 < time_s < 3.9:
+            merger.add(Report('quick', time_s, seen(time_s, {1: WALKER})), time_s)
+        merger.add(Report('late', time_s - 1.8, seen(0, {})), time_s)
+        found.append(merger.merged()[0])
+    assert ids(found) == {1}
+    assert (np.diff(np.concatenate(found)['stamp']) >= 0).all()
+
+
 def test_a_bag_that_loops_starts_afresh_with_new_ids():
     merger, found = Merger(['a', 'b'], Config()), []
     for step in range(60):
