@@ -193,7 +193,7 @@ def _measure(
     if short and depth.ground is not None and body.width * range_m < _NARROWEST_ADULT_M:
         # A small figure above the ground is rather a person behind the thing that we measured.
         hidden = _torso_height_m(body, range_m, depth.ground) > body.below * range_m + _KERB_M
-    if hidden:
+    if hidden or (short and support < _CHANCE_SUPPORT):  # a few pixels may be of anything nearer
         sigma_m = math.hypot(sigma_m, (expected_m - range_m) / 2)
     return range_m, sigma_m, support, closely is not None
 

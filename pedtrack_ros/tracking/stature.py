@@ -15,7 +15,7 @@ from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, TOP, U
 
 # Heights are in units of the usual adult's.
-ADULT_SIGMA, CHILD, CHILD_SIGMA, CHILD_SHARE = 0.055, 0.7, 0.11, 0.12
+ADULT_SIGMA, CHILD, CHILD_SIGMA, CHILD_SHARE = 0.055, 0.73, 0.12, 0.2
 MOUNTED_SLOPE, UNKNOWN_SLOPE = 0.01, 0.25  # sigmas of the ground's slope under the camera
 MOUNTED_M, MOUNTED_SHARE, UNKNOWN_SHARE = 0.02, 0.005, 2.0  # of the camera's height
 CROWD_SIGMA = 0.05  # what all heights share: the local people are taller or shorter
@@ -150,7 +150,7 @@ class Stature:
         kinds /= kinds.sum(axis=(1, 2), keepdims=True)
         shares = kinds.sum(axis=2)
         on_plane = 1 - OFF_PLANE * (kinds[:, 0] / likelihood).sum(axis=1) / shares[:, 0]
-        self._trust = np.clip((shares[:, 0] * on_plane - 0.5) / 0.3, 0, 1) ** 2
+        self._trust = np.clip((shares[:, 0] * on_plane - 0.55) / 0.2, 0, 1) ** 2
         self._trust *= [target.shown for target in self._people]
         # Between the two kinds lies nobody, so lean to the likelier.
         heights = (shares**2 * (kinds @ _HEIGHTS)).sum(axis=1) / (shares**3).sum(axis=1)

@@ -16,6 +16,7 @@ from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.update import ground_row, range_rows
 from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP
 
+SURE_SUPPORT, SURPRISE = 0.3, 0.15
 LIMBS_M = 0.25
 GIANT_M = 2.8  # taller than any rider in a loose box
 GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
@@ -57,6 +58,8 @@ class DepthCue(Cue[float]):
         if found is None:
             return None
         self.state[target] = found[2]
+        if found[2] < SURE_SUPPORT and abs(found[0] / body.pose[RANGE] - 1) > SURPRISE:
+            return None  # the body gave no depth, and these few pixels are of something else
         # Where a person would be a giant, we measured what is behind them.
         span = (body.pose[BOTTOM] - body.pose[TOP]) / now.view.camera.fy
         range_m, sigma_m = found[0], math.hypot(found[1], depth.doubt * found[0])
