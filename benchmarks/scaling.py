@@ -48,20 +48,20 @@ def crowd(people: int) -> list[Frame]:
     return frames
 
 
-def targets(contour: str) -> None:
-    settings = {'tracker.particles': 500, 'tracker.contour': contour, 'detector.prune': False}
+def targets(outlines: bool) -> None:
+    """The default tracker, with detections on every second frame as at 10 Hz."""
+    settings = {'detector.every': 2, 'detector.prune': False}
     runs = [(Pipeline(configure(settings)), crowd(people), []) for people in (5, 10, 25, 50)]
     for index in range(FRAMES):  # the sizes take turns, so that a busy moment hits them alike
         for pipeline, frames, steps in runs:
-            frame = frames[index]
-            depth, edges = pipeline.stereo.process(frame), pipeline.features.process(frame.left)
-            detections = pipeline.detector.process(frame, depth, edges)
+            pipeline.tracker.outlines, now = outlines, pipeline.sense(frames[index], True)
             start = time.process_time()
-            shown = len(pipeline.tracker.step(frame, depth, edges, detections).table)
-            steps.append((shown, 1e3 * (time.process_time() - start)))
+            tracks = pipeline.tracker.step(now.frame, now.depth, now.edges, now.detections)
+            steps.append((len(tracks.table), 1e3 * (time.process_time() - start)))
     for _, _, steps in runs:
-        shown, ms = np.median(steps, axis=0)
-        print(f'{shown:.0f} targets, 500 particles, {contour}: {ms:.1f} ms, {ms / shown:.2f} each')
+        shown, ms = np.mean(steps[FRAMES // 4 :], axis=0)
+        drawn = 'with' if outlines else 'without'
+        print(f'{shown:.0f} targets, {drawn} silhouettes: {ms:.1f} ms, {ms / shown:.2f} each')
 
 
 def run(name: str, frames: list[Frame], loops: int = 1) -> None:
@@ -110,8 +110,8 @@ def main() -> None:
     parser.add_argument('input', nargs='?', default=usual, help='a stereo recording')
     frames = list(itertools.islice(open_recording(parser.parse_args().input), 80))
     cv2.setNumThreads(1)
-    targets('segmented')
-    targets('likeliest')
+    targets(outlines=False)
+    targets(outlines=True)
     run('as it is', frames)
     run('ten times the frames', frames, loops=10)
     run('four times the pixels', [doubled(frame) for frame in frames])

@@ -140,8 +140,8 @@ class TrackerConfig:
     shape_modes: int = _p(0, 'Shape modes that each particle samples, with its lean', (0, 12))
     contour: str = _p(
         'segmented',
-        "Which silhouette is given: the segmenter's, or the shape model's likeliest or mean",
-        choices=('segmented', 'likeliest', 'mean'),
+        "The segmenter's silhouette, the shape model's likeliest or mean, or a rough one for free",
+        choices=('segmented', 'likeliest', 'mean', 'rough'),
         live=True,
     )
     body_height: float = _p(1.7, 'Of the usual adult, where range is not measured', (0.5, 2.5), 'm')

@@ -6,6 +6,7 @@ point between the feet. A placement is (u, v, height) of that frame in pixels.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Template:
         image, scale = pyramid.level(placement[2] * CELL)
         return cls(*_cut(image, scale, placement, occluders, _BODY))
 
-    @property
+    @cached_property
     def visible(self) -> float:
         """The share of the body that was seen."""
         return float(self.weights.sum()) / BODY_TOTAL

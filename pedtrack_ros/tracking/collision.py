@@ -146,7 +146,11 @@ def _entries(
         across += pose[1, 2] * particles[2, i] + pose[1, 3]
         ahead, aside = _to_base(pose, vx, vy)
         first = len(times)
-        for step in range(len(times)):
+        # Most people are too far aside to come near, whatever the corridor's bend.
+        furthest = abs(speed * horizon) + length
+        reach = half_width + 0.5 * abs(curvature) * furthest**2 + wander[-1] * abs(normals[3, n])
+        ends = across, across + aside * horizon
+        for step in range(0 if min(ends) > reach or max(ends) < -reach else len(times)):
             x = along + ahead * times[step] + wander[step] * normals[2, n]
             y = across + aside * times[step] + wander[step] * normals[3, n]
             # What the vehicle has passed by then is no longer in its way.

@@ -218,11 +218,9 @@ class TrackerManager:
     def _report(self, frame: Frame, now: Situation) -> Tracks:
         ego, config = self._ego, self.config
         shown = sorted((t for t in self.targets if t.shown), key=lambda target: target.id)
-        corridor, drawn, kind = self._corridor, self.silhouettes, config.tracker.contour
-        contours = [
-            drawn.contour(t, kind, now) if self.outlines else drawn.at(t, t.pose) for t in shown
-        ]
-        poses = [drawn.pose(target) for target in shown]
+        corridor, kind = self._corridor, config.tracker.contour if self.outlines else 'rough'
+        contours = [self.silhouettes.contour(target, kind, now) for target in shown]
+        poses = [self.silhouettes.pose(target) for target in shown]
         table, paths = tabulate(shown, poses, frame, now, corridor, ego.source)
         risk = float(table['collision_probability'].max(initial=0))
         return Tracks(

@@ -6,8 +6,9 @@ import numpy as np
 
 from pedtrack_ros.appearance.refine import ShapeFit, fit_shape, look_around
 from pedtrack_ros.appearance.segmenter import Segmenter
-from pedtrack_ros.appearance.shape import ShapeModel, place
+from pedtrack_ros.appearance.shape import ShapeModel
 from pedtrack_ros.config import TrackerConfig
+from pedtrack_ros.core.jit import kernel
 from pedtrack_ros.core.records import EdgeDistance
 from pedtrack_ros.tracking.motion import Situation
 from pedtrack_ros.tracking.target import Target
@@ -42,14 +43,14 @@ class Silhouettes:
         """Return the last fitted outline (P, 2), or else the usual one, at an image pose."""
         fit, (u, top, bottom, _) = self.latest(target)[1], pose.tolist()
         outline = fit.outline if fit else self.model.means[self._usual_pose]
-        return place(outline, (u, bottom, bottom - top, 0.0))
+        return _placed(outline, u, bottom, bottom - top)
 
     def contour(self, target: Target, kind: str, now: Situation) -> np.ndarray:
         """Return the outline (P, 2) in this frame, of a kind as in `tracker.contour`.
 
         Nothing is kept, so the tracks are the same whether or not anyone asks for it.
         """
-        if now.edges is None or target.hidden:
+        if kind == 'rough' or now.edges is None or target.hidden:
             return self.at(target, target.pose)
         fitted_s, fit = self.latest(target)
         fit = fit if fitted_s == now.stamp_s else None
@@ -72,3 +73,11 @@ class Silhouettes:
         return placement, last.pose_probabilities @ self.model.transition(
             round(now.stamp_s - fitted_s, 2)
         )
+
+
+@kernel
+def _placed(outline: np.ndarray, u: float, v: float, height: float) -> np.ndarray:
+    pixels = np.empty(outline.shape)
+    for i in range(len(outline)):
+        pixels[i, 0], pixels[i, 1] = u + height * outline[i, 0], v + height * outline[i, 1]
+    return pixels

@@ -133,17 +133,12 @@ def _follow(target: Target, template: Template, pyramid: Pyramid, now: Situation
     """Find the target's template again, and tell its filter how far it has moved."""
     state = target.anchor.copy()
     state[POSITION] += target.filter.mean[MOVED]
-    pose, jacobian = now.view.linearise(state)
-    coefficients, spread = _measurement(jacobian, target.filter.covariance)
-    expected = placement_of(pose)
-    offsets = tile(spread, BASIN * expected[2], MAX_STARTS)
-    starts = expected[None].repeat(len(offsets), axis=0)
-    starts[:, :2] += offsets
+    coefficients, spread, starts = _search(*now.view.linearise(state), target.filter.covariance)
     ends = template.align(pyramid, starts, target.occluders)
-    residuals, zncc, merit = _best(ends, expected, spread, START_PENALTY)
+    residuals, zncc, merit = _best(ends, starts[0], spread, START_PENALTY)
     if merit >= MIN_ZNCC:
         visible = max(min(1 - target.occlusion, template.visible), 0.1)
-        sigmas = ALIGN_SIGMA * (expected[2] * (1 + ALIGN_DOUBT * (1 - zncc)) / visible**2)
+        sigmas = ALIGN_SIGMA * (starts[0, 2] * (1 + ALIGN_DOUBT * (1 - zncc)) / visible**2)
         target.moved(target.rows(coefficients, residuals, sigmas), now.view)
 
 
@@ -159,8 +154,13 @@ def _colours_of(found: list[Sighting], pyramid: Pyramid) -> dict[Sighting, np.nd
 
 
 @kernel
-def _measurement(jacobian: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return how the template's centre and height follow the state, and the centre's spread."""
+def _search(
+    pose: np.ndarray, jacobian: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return how the template's centre and height follow the state, and the centre's spread.
+
+    Third come the placements (S, 3) to start from, the expected one first.
+    """
     coefficients, spread = np.zeros((3, STATE_SIZE)), np.zeros((2, 2))
     for a in range(3):
         height = jacobian[BOTTOM, a] - jacobian[TOP, a]
@@ -172,7 +172,14 @@ def _measurement(jacobian: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarr
             for a in range(_MOVED, STATE_SIZE):
                 for b in range(_MOVED, STATE_SIZE):
                     spread[i, j] += coefficients[i, a] * covariance[a, b] * coefficients[j, b]
-    return coefficients, spread
+    height, basin = pose[BOTTOM] - pose[TOP], np.empty(2)
+    basin[0], basin[1] = BASIN[0] * height, BASIN[1] * height
+    offsets = tile(spread, basin, MAX_STARTS)
+    starts = np.empty((len(offsets), 3))
+    for i in range(len(starts)):
+        starts[i, 0], starts[i, 1] = pose[U] + offsets[i, 0], pose[BOTTOM] + offsets[i, 1]
+        starts[i, 2] = height
+    return coefficients, spread, starts
 
 
 @kernel
