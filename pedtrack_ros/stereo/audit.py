@@ -20,7 +20,7 @@ from pedtrack_ros.stereo.ground import fit_ground
 from pedtrack_ros.stereo.odometry import measure_flow
 from pedtrack_ros.stereo.views import Views
 
-_EVERY_S = 1.25  # between rounds, unless a verdict is about to change
+_EVERY_S = 1.45  # between rounds, unless a verdict is about to change
 _HURRIED_S = 0.18  # then
 _SPAN_S, _SPAN_M = 0.28, 0.4  # a round ends after so long, or so much travel
 _SHORT_SPAN_S = 0.09  # after the corners were lost: the vehicle may be faster than we know

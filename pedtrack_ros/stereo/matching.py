@@ -52,7 +52,9 @@ def match(
         first,
     )
     cv2.filterSpeckles(fixed, 0, _SPECKLE_PX, _SMOOTH)
-    return _to_all_rows(fixed, len(left), float(first - offset_px))
+    disparity = np.empty(left.shape, np.float32)
+    _to_all_rows(fixed, np.float32(first - offset_px), disparity)
+    return disparity
 
 
 def max_disparity(disparities: int) -> float:
@@ -98,30 +100,29 @@ def _population_count(_context: Any, value: Any) -> Any:
 _count_bits: Any = intrinsic(_population_count)
 
 
-@kernel
 def _search(left: np.ndarray, right: np.ndarray, width: int, first: int) -> np.ndarray:
-    """Return the winning step (row pairs, W) in 1/_SUBPIXELS, or 0 where none is sure."""
+    """Return the winning step (row pairs, W) in 1/_SUBPIXELS, or 0 where none is sure.
+
+    This loop is Python's, because numba would compile each kernel a second time inside it.
+    """
     height, _, padded = left.shape
     steps = right.shape[2] - padded
-    recent = np.zeros((_ROWS // 2, steps, padded), np.uint8)  # costs of the window's row pairs
-    sums = np.zeros((steps + 1, padded), np.uint8).reshape(-1)  # their sums, and room to overrun
+    recent = list(
+        np.zeros((_ROWS // 2, steps, padded), np.uint8)
+    )  # costs of the window's row pairs
+    sums = np.zeros((steps + 1) * padded, np.uint8)  # their sums, and room to overrun
     keys = np.empty((steps, padded), np.uint16)  # window cost << 8 | step: the least one wins
-    best = np.empty((4, padded), np.uint16)  # for each step modulo 4, which keeps the rivals
-    best_right = np.empty(padded + steps, np.uint16)
     result = np.zeros(((height + 1) // 2, width), np.int16)
     lag = _ROWS // 4
+    best = np.full((len(result), 4, padded), 0xFFFF, np.uint16)  # by step modulo 4, to keep rivals
+    best_right = np.full((len(result), padded + steps), 0xFFFF, np.uint16)
     for pair in range(len(result) + lag):
         upper, lower = min(2 * pair, height - 1), min(2 * pair + 1, height - 1)
-        for step in range(steps):
-            costs, column_sums = recent[pair % len(recent), step], sums[step * padded :]
-            _slide_down(left, right, upper, lower, steps - step, costs, column_sums)
-        best[:] = 0xFFFF
-        best_right[:] = 0xFFFF
-        for step in range(steps):
-            column_sums, of_right = sums[step * padded :], best_right[steps - step :]
-            _compete(column_sums, step, keys[step], best[step % 4], of_right)
+        _slide_down(left, right, upper, lower, recent[pair % len(recent)], sums)
         if pair >= lag:
-            _choose(keys, best, best_right, first, result[pair - lag])
+            of_left, of_right = best[pair - lag], best_right[pair - lag]
+            _compete(sums, keys, of_left, of_right)
+            _choose(keys, of_left, of_right, first, result[pair - lag])
     return result
 
 
@@ -131,32 +132,39 @@ def _slide_down(
     right: np.ndarray,
     upper: int,
     lower: int,
-    shift: int,
     oldest: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Replace the oldest pair of rows in the column sums by a new one."""
-    for x in range(len(oldest)):
-        cost, other = 0, np.uint64(x + shift)
-        for byte in range(2):
-            cost += _count_bits(np.uint8(left[upper, byte, x] ^ right[upper, byte, other]))
-            cost += _count_bits(np.uint8(left[lower, byte, x] ^ right[lower, byte, other]))
-        sums[x] += cost - oldest[x]
-        oldest[x] = cost
+    steps, padded = oldest.shape
+    newest = np.empty(padded, np.uint8)  # it can overlap no input, which lets the loop vectorise
+    for step in range(steps):
+        costs, columns = oldest[step], sums[step * padded :]
+        shift = np.uint64(steps - step)
+        for x in range(padded):
+            cost, other = 0, np.uint64(x) + shift
+            for byte in range(2):
+                cost += _count_bits(np.uint8(left[upper, byte, x] ^ right[upper, byte, other]))
+                cost += _count_bits(np.uint8(left[lower, byte, x] ^ right[lower, byte, other]))
+            newest[x] = cost
+        for x in range(padded):
+            columns[x] += newest[x] - costs[x]
+            costs[x] = newest[x]
 
 
 @kernel
-def _compete(
-    sums: np.ndarray, step: int, keys: np.ndarray, best: np.ndarray, best_right: np.ndarray
-) -> None:
-    for x in range(len(keys)):
-        cost = np.uint16(0)
-        for k in range(_COLUMNS):
-            cost = np.uint16(cost + sums[x + k])
-        key = np.uint16(min(np.uint16(cost >> 1), np.uint16(255)) << 8 | step)
-        keys[x] = key
-        best[x] = min(best[x], key)
-        best_right[x] = min(best_right[x], key)
+def _compete(sums: np.ndarray, keys: np.ndarray, best: np.ndarray, best_right: np.ndarray) -> None:
+    steps, padded = keys.shape
+    for step in range(steps):
+        columns, own, of_right = sums[step * padded :], best[step % 4], best_right[steps - step :]
+        for x in range(padded):
+            cost = np.uint16(0)
+            for k in range(_COLUMNS):
+                cost = np.uint16(cost + columns[x + k])
+            key = np.uint16(min(np.uint16(cost >> 1), np.uint16(255)) << 8 | step)
+            keys[step, x] = key
+            own[x] = min(own[x], key)
+            of_right[x] = min(of_right[x], key)
 
 
 @kernel
@@ -191,14 +199,13 @@ def _choose(
 
 
 @kernel
-def _to_all_rows(fixed: np.ndarray, height: int, first_px: float) -> np.ndarray:
-    """Return disparities (H, W) in pixels, interpolated between row pairs on one surface."""
-    disparity = np.empty((height, fixed.shape[1]), np.float32)
-    for y in range(height):
-        own, other = fixed[y // 2], fixed[min(max(y // 2 + y % 2 * 2 - 1, 0), len(fixed) - 1)]
-        for x in range(len(own)):
-            change = np.float32(other[x]) - np.float32(own[x])
-            change = change if (other[x] > 0) & (abs(change) < _SMOOTH) else np.float32(0)
-            value = max((own[x] + change / 4) / _SUBPIXELS + first_px, FARTHEST_DISPARITY)
-            disparity[y, x] = value if own[x] > 0 else INVALID_DISPARITY
-    return disparity
+def _to_all_rows(fixed: np.ndarray, first_px: np.float32, disparity: np.ndarray) -> None:
+    """Write disparities (H, W) in pixels, interpolated between row pairs on one surface."""
+    for y in range(len(disparity)):
+        beside = min(max(y // 2 + y % 2 * 2 - 1, 0), len(fixed) - 1)
+        for x in range(fixed.shape[1]):
+            own, other = np.float32(fixed[y // 2, x]), np.float32(fixed[beside, x])
+            change = other - own if (other > 0) & (abs(other - own) < _SMOOTH) else np.float32(0)
+            value = (own + change * np.float32(0.25)) * np.float32(1 / _SUBPIXELS) + first_px
+            value = max(value, np.float32(FARTHEST_DISPARITY))
+            disparity[y, x] = value if own > 0 else np.float32(INVALID_DISPARITY)

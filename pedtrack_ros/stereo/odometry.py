@@ -9,11 +9,12 @@ from pedtrack_ros.core.records import Depth, Frame
 from pedtrack_ros.features.shrink import shrink, step_to_fit
 from pedtrack_ros.sensors.checks.odometry import Flow
 from pedtrack_ros.stereo.flow import MIN_POINTS, STILL_PX, Keyframe
+from pedtrack_ros.stereo.motion_fit import MotionFit
 
 _INLIER_PX = 1.0  # in the small image
 _MIN_INLIER_SHARE = 0.3
 _FARTHEST_PX = 0.25  # of disparity: points beyond only show rotation, and upset the solver
-_FLOW_SIGMA_PX, _DISPARITY_SIGMA_PX = 0.2, 0.3
+_GUESSED_SHARE = 0.7  # of the points must fit a motion that was found without RANSAC
 _BIAS_STEP_PX = 0.3  # sigma of the change, from frame to frame, of what all disparities lack
 _MAX_BIAS_PX = 0.6  # KITTI's is 0.15 to 0.5 against lidar; more would be the estimate astray
 _COASTED_FRAMES = 15
@@ -26,6 +27,10 @@ class VisualOdometry:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.reset()
+
+    def warm_up(self) -> None:
+        """Load the kernel."""
+        MotionFit(np.ones((1, 3)), np.ones((1, 2)), 1.0, 1.0, (0.0, 1.0)).refine(np.eye(4))
 
     def reset(self) -> None:
         """Make the next frame the first."""
@@ -92,66 +97,27 @@ def measure_flow(
     points, focal_px = points[found], key.focal[0]
     if len(points) < MIN_POINTS:
         return None
-    solved, turn, shift, inliers = cv2.solvePnPRansac(
-        points,
-        seen,
-        _PINHOLE,
-        _NO_DISTORTION,
-        iterationsCount=100,
-        reprojectionError=_INLIER_PX / focal_px,
-        confidence=0.999,
-        flags=cv2.SOLVEPNP_AP3P,
-    )
-    if not solved or len(inliers) < max(MIN_POINTS, _MIN_INLIER_SHARE * len(points)):
-        return None
-    kept = inliers.ravel().astype(int)
-    motion = rigid(cv2.Rodrigues(turn)[0], shift.ravel())
-    motion, bias_px, normal, error_px = _refine(
-        motion, bias, points[kept], seen[kept], focal_px, depth.focal_baseline
-    )
-    if not np.median(np.abs(error_px)) < _INLIER_PX:
-        return None
-    variances = np.linalg.inv(normal).diagonal()
-    sigma_m, bias_sigma_px = np.sqrt(np.abs([variances[3:6].sum(), variances[6]]))
-    return Flow(points, seen, focal_px, motion, sigma_m, bias_px, bias_sigma_px)
-
-
-def _refine(
-    motion: np.ndarray,
-    bias: tuple[float, float],
-    points: np.ndarray,
-    seen: np.ndarray,
-    focal_px: float,
-    focal_baseline: float,
-) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-    """Polish a motion by robust Gauss-Newton, together with an error common to all disparities.
-
-    Real rigs are off by some tenths of a pixel, which would stretch the path by several percent.
-    Near and far points then disagree on how far the camera went, and that reveals the error.
-    Return the motion, that bias, their information (7, 7) and the residuals (2, N) in pixels.
-    """
-    rotation, shift, bias_px = motion[:3, :3], motion[:3, 3], bias[0]
-    prior = np.diag([1e-6] * 6 + [bias[1] ** -2])
-    rays, disparity = points / points[:, 2:], focal_baseline / points[:, 2:]
-    zero, one = np.zeros(len(points)), np.ones(len(points))
-    for _ in range(3):
-        nearness = (disparity + bias_px) / focal_baseline
-        moved = rays @ rotation.T + nearness * shift
-        x, y = _rays(moved).T
-        by_turn = np.array([[-x * y, x * x + 1, -y], [-y * y - 1, x * y, x]])
-        by_point = np.array([[one, zero, -x], [zero, one, -y]]) / moved[:, 2]
-        by_bias = (shift / focal_baseline @ by_point)[:, None]
-        jacobian = focal_px * np.hstack([by_turn, by_point * nearness.T, by_bias])  # (2, 7, N)
-        error_px = focal_px * (seen.T - (x, y))
-        variance = _FLOW_SIGMA_PX**2 + (_DISPARITY_SIGMA_PX * jacobian[:, 6]) ** 2
-        weighted = jacobian / (variance * (1 + (error_px**2 / variance).sum(axis=0) / 4))[:, None]
-        normal = (weighted @ jacobian.transpose(0, 2, 1)).sum(axis=0) + prior
-        gradient = (weighted @ error_px[..., None]).sum(axis=0).ravel()
-        gradient[6] -= prior[6, 6] * (bias_px - bias[0])
-        change = np.linalg.solve(normal, gradient)
-        turn = cv2.Rodrigues(change[:3])[0]
-        rotation, shift, bias_px = turn @ rotation, turn @ shift + change[3:6], bias_px + change[6]
-    return rigid(rotation, shift), bias_px, normal, error_px
+    fit = MotionFit(points, seen, focal_px, depth.focal_baseline, bias)
+    fit.refine(guess)  # vehicles move smoothly, so RANSAC is seldom needed
+    if np.count_nonzero(fit.error_px < _INLIER_PX / 2) < _GUESSED_SHARE * len(points):
+        solved, turn, shift, inliers = cv2.solvePnPRansac(
+            points,
+            seen,
+            _PINHOLE,
+            _NO_DISTORTION,
+            iterationsCount=100,
+            reprojectionError=_INLIER_PX / focal_px,
+            confidence=0.999,
+            flags=cv2.SOLVEPNP_AP3P,
+        )
+        if not solved or len(inliers) < max(MIN_POINTS, _MIN_INLIER_SHARE * len(points)):
+            return None
+        kept = inliers.ravel().astype(int)
+        fit = MotionFit(points[kept], seen[kept], focal_px, depth.focal_baseline, bias)
+        fit.refine(rigid(cv2.Rodrigues(turn)[0], shift.ravel()))
+        if not 2 * np.count_nonzero(fit.error_px < _INLIER_PX) > len(kept):
+            return None
+    return Flow(points, seen, focal_px, fit.motion, fit.sigma_m, fit.bias_px, fit.bias_sigma_px)
 
 
 def _triangulate(key: Keyframe, depth: Depth) -> np.ndarray:

@@ -26,6 +26,7 @@ class StereoStage:
     def warm_up(self) -> None:
         """Load the kernels, so that the first frame is not late."""
         self._stereo.warm_up()
+        self._odometry.warm_up()
 
     @property
     def problems(self) -> dict[str, str]:

@@ -18,8 +18,8 @@ _UNSURE = 4.5  # the ceiling of a witness that is doubted
 # An explanation is a factor on all ranges or, for a stereo pair, a shift of all disparities.
 _SOUND_FACTORS, _SOUND_SHIFTS_PX = np.linspace(0.92, 1.08, 9), np.linspace(-0.6, 0.6, 7)
 _LEAST_FACTOR, _LEAST_SHIFT_PX = 1.18, 1.0  # KITTI's shift is up to 0.5, in the shrunk image
-_UP = _LEAST_FACTOR * 1.02 ** np.arange(500)
-_SHIFTS_PX = _LEAST_SHIFT_PX * 1.08 ** np.arange(40)
+_UP = np.append(np.geomspace(_LEAST_FACTOR, 3, 45), np.geomspace(3.1, 2e4, 150))
+_SHIFTS_PX = _LEAST_SHIFT_PX * 1.1 ** np.arange(30)
 _GROSS_FACTOR = 1.8  # beyond this, body height gives better ranges than stereo does
 _UNITS_M = np.array([1e-4, 2e-4, 2.5e-4, 5e-4, 1e-3, 2e-3, 1 / 256, 0.01, 0.1, 1])
 
@@ -58,14 +58,13 @@ class ScaleCheck:
 
     def __init__(self, stereo: bool) -> None:
         self.code = 'stereo_scale' if stereo else 'depth_scale'
-        self.verdict = Verdict(hold_s=0.9)
+        self.verdict = Verdict(hold_s=0.8)
         self.factor, self.shift_px = 1.0, 0.0  # measured over true range; measured less true
         self.doubt = 0.0
         self._stereo = stereo
         self._height_m: float | None = None  # of the camera, while all was well
-        factors = [_SOUND_FACTORS, _UP, 1 / _UP]
         shifts = [_SOUND_SHIFTS_PX, _SHIFTS_PX, -_SHIFTS_PX] if stereo else [np.empty(0)]
-        by_factor, by_shift = np.concatenate(factors), np.concatenate(shifts)
+        by_factor, by_shift = np.concatenate([_SOUND_FACTORS, _UP, 1 / _UP]), np.concatenate(shifts)
         self._factors = np.append(by_factor, np.ones_like(by_shift))
         self._shifts = np.append(np.zeros_like(by_factor), by_shift)
         self._sound = (np.abs(self._factors - 1) < 0.1) & (np.abs(self._shifts) < _LEAST_SHIFT_PX)
