@@ -208,7 +208,8 @@ def _read_kitti(path: Path, camera: int) -> Calibration:
     base_from_camera = None
     if rectify is not None and from_lidar is not None and from_imu is not None:
         camera_from_imu = rigid(rectify, offset) @ from_lidar @ from_imu
-        if abs(np.linalg.det(camera_from_imu) - 1) > 0.01:
+        x, y, z = camera_from_imu[:3, :3]
+        if abs(np.cross(x, y) @ z - 1) > 0.01:  # the determinant, without LAPACK's warnings
             raise InputError(f'{path}: R_rect and the Tr matrices must be rigid transforms')
         base_from_camera = np.linalg.inv(camera_from_imu)
         base_from_camera[2, 3] += KITTI_IMU_HEIGHT_M

@@ -63,11 +63,13 @@ FILES = {
 
 def spoil(text, rng):
     words = re.split(r'([-\w.]+)', text)
+    numbers = [at for at, word in enumerate(words) if re.fullmatch(r'-?[\d.]+', word)]
     for _ in range(rng.choice([1, 1, 2, 4])):
         at = rng.randrange(len(words))
-        if rng.random() < 0.7:
-            at = min(at | 1, len(words) - 1)  # a word, and not what parts two
-        words[at] = rng.choice(ODD if rng.random() < 0.8 else words)
+        choices = ODD if rng.random() < 0.8 else words
+        if rng.random() < 0.6:  # a number for a number gets past the parser, to the arithmetic
+            at, choices = rng.choice(numbers), NUMBERS.split()
+        words[at] = rng.choice(choices)
     data = bytearray(''.join(words).encode(rng.choice(['utf-8'] * 9 + ['utf-16'])))
     if data and rng.random() < 0.1:
         data[rng.randrange(len(data))] = rng.randrange(256)
