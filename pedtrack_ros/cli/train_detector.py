@@ -46,6 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action='store_true',
         help='change a trained detector gently, as suits runs of under two core-hours',
     )
+    parser.add_argument(
+        '--hard-negatives',
+        type=Path,
+        nargs='+',
+        default=[],
+        metavar='DIR',
+        help='those of the folders in which everyone is labelled: a third of the crops then show '
+        "the starting detector's false alarms in them",
+    )
     parser.add_argument('--threads', type=int, default=0, metavar='N', help='default: all cores')
     parser.add_argument('--seed', type=int, default=0, metavar='N', help='default: 0')
 
@@ -57,8 +66,10 @@ def main(args: argparse.Namespace) -> int:
         raise InputError('--minutes, --threads and --seed take numbers from 0 up')
     if args.out.suffix != '.onnx' or args.out.is_dir():
         raise InputError(f'{args.out}: --out takes a file name that ends in .onnx')
-    if args.fine_tune and args.start.suffix != '.onnx':
-        raise InputError('--fine-tune needs a trained detector to --start from, not a ResNet')
+    if (args.fine_tune or args.hard_negatives) and args.start.suffix != '.onnx':
+        raise InputError('--fine-tune and --hard-negatives need a detector to --start from')
+    for folder in set(args.hard_negatives) - dict(args.folders).keys():
+        raise InputError(f'{folder}: --hard-negatives takes only folders that are trained on')
     if not checkpoint.exists():
         if args.minutes == 0:
             raise InputError(f'{checkpoint}: no checkpoint to export; give --minutes above 0')
@@ -68,10 +79,13 @@ def main(args: argparse.Namespace) -> int:
         import numpy as np
         import torch
 
+        from pedtrack_ros.config import DetectorConfig
+        from pedtrack_ros.detection.network import NetworkDetector
         from pedtrack_ros.training.detector.crops import CropSampler
         from pedtrack_ros.training.detector.export import export
         from pedtrack_ros.training.detector.loop import Trainer
         from pedtrack_ros.training.detector.samples import read_source
+        from pedtrack_ros.training.detector.scoring import false_alarms
     except ImportError as error:
         raise InputError(f"training needs {error.name}: pip install '.[train]'") from None
 
@@ -94,6 +108,12 @@ def main(args: argparse.Namespace) -> int:
     args.out.parent.mkdir(parents=True, exist_ok=True)
     if trainer.steps == 0:
         trainer.start_from(args.start, sampler)
+    for (folder, _), source in zip(args.folders, sources, strict=True):
+        if folder in args.hard_negatives and args.minutes:
+            start = NetworkDetector(DetectorConfig(model=str(args.start)), threads)
+            alarms = false_alarms(start, source.training)
+            sampler.hard_negatives += alarms
+            print(f'{folder}: {len(alarms)} false alarms', flush=True)
     if args.minutes:
         trainer.train(sampler, 60 * args.minutes, checkpoint, threads)
     held_out = [sample for source in sources for sample in source.held_out]

@@ -21,7 +21,8 @@ BACKGROUND_SHARE = 0.12
 PASTE_SHARE = 0.3
 OCCLUDE_SHARE = 0.25
 MISTAKES_KEPT = 1500
-SHADOW_SHARE = 0.25
+SHADOW_SHARE = 0.4
+HARD_SHARE = 0.35
 NEAR_BACKGROUND_SHARE = 0.1
 
 
@@ -67,6 +68,7 @@ class CropSampler:
         self._near_cumulative = np.cumsum(near)
         self._cut_people = [cut for source in sources for cut in source.cut_people]
         self._cut_things = [cut for source in sources for cut in source.cut_things]
+        self.hard_negatives: list[tuple[Sample, np.ndarray]] = []  # boxes to frame crops on
         self._mistakes: deque[np.ndarray] = deque(maxlen=MISTAKES_KEPT)
 
     def remember(self, crop: Sample, box: np.ndarray) -> None:
@@ -129,8 +131,13 @@ class CropSampler:
         )
 
     def _frame_whole(self, framing: Framing) -> Sample:
-        rng, sample = self._rng, self._any_sample()
-        size = np.array([framing.width, framing.height])
+        rng, size = self._rng, np.array([framing.width, framing.height])
+        if self.hard_negatives and rng.random() < HARD_SHARE:
+            sample, box = self.hard_negatives[rng.integers(len(self.hard_negatives))]
+            scale = min(rng.uniform(0.7, 1.4), framing.height / (box[3] - box[1]))
+            centre = (box[:2] + box[2:]) / 2 + rng.uniform(-0.3, 0.3, 2) * size / scale
+            return self._warp(sample, size, scale, centre)
+        sample = self._any_sample()
         extent = np.array(sample.image.shape[1::-1])
         covering = float((size / extent).max())
         if len(sample.people) and rng.random() > BACKGROUND_SHARE:

@@ -54,9 +54,9 @@ def cast_shadow(
     rows, columns = cut.shape[:2]
     on_wall = rng.random() < 0.7
     lean, rise = (rng.normal(0, 0.15), 1) if on_wall else rng.uniform((-1, -0.5), (1, 0.5))
-    across = rng.choice([-1, 1]) * rng.uniform(0.6, 1.2)
+    across = rng.choice([-1, 1]) * rng.uniform(0.5, 1.2)
     linear = np.array([[across, lean], [0 if on_wall else 0.3, rise]]) * height / rows
     matrix = np.column_stack([linear, foot - linear @ (columns / 2, rows)])
     mask = cv2.warpAffine(np.ascontiguousarray(cut[..., 3]), matrix, size)
     mask = cv2.GaussianBlur(mask, (0, 0), 0.4 + rng.uniform(0, 0.012) * height)
-    return 1 - mask[..., None] * np.float32(rng.uniform(0.3, 0.68) / 255)
+    return 1 - mask[..., None] * np.float32(rng.uniform(0.35, 0.75) / 255)

@@ -11,6 +11,7 @@ from pedtrack_ros.detection.network import NetworkDetector
 from pedtrack_ros.training.detector.samples import Sample
 
 MATCH_IOU = 0.5
+SEARCHED_IMAGES = 150
 
 
 def judge(
@@ -34,6 +35,18 @@ def match(found: np.ndarray, sample: Sample) -> list[tuple[float, bool]]:
         if hit or not ignored:
             rows.append((float(score), hit))
     return rows
+
+
+def false_alarms(
+    detector: NetworkDetector, samples: Sequence[Sample]
+) -> list[tuple[Sample, np.ndarray]]:
+    """Search some of the images at full size for boxes that touch no label."""
+    alarms = []
+    for sample in samples[:: len(samples) // SEARCHED_IMAGES + 1]:
+        found = detector.boxes(sample.image, 1.0)[:, :4]
+        alone = ~intersections(found, np.vstack([sample.people, sample.ignored])).any(1)
+        alarms += [(sample, box) for box in found[alone]]
+    return alarms
 
 
 def average_precision(scores: np.ndarray, correct: np.ndarray, people: int) -> float:
