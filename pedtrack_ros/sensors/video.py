@@ -59,10 +59,10 @@ class VideoDecoder:
     """Must be given every packet of one topic, in order. `skip` is told of each lost picture."""
 
     def __init__(self, codec: str, skip: Callable[[InputError], None]) -> None:
+        self._name = name = 'H.264' if codec == 'h264' else 'H.265'
         try:
             import av
         except ImportError:
-            name = 'H.264' if codec == 'h264' else 'H.265'
             raise SetupError(f'it is {name} video, which needs PyAV: pip install av') from None
         self._av, self._skip = av, skip
         self._context: Any = av.CodecContext.create(codec, 'r')
@@ -125,7 +125,9 @@ class VideoDecoder:
 
     def _lose(self, count: int) -> None:
         for _ in range(count):
-            self._skip(NoKeyFrameError('a packet is missing or damaged; waiting for a key frame'))
+            self._skip(
+                NoKeyFrameError(f'{self._name} video lacks a packet; waiting for a key frame')
+            )
 
 
 class _H265:

@@ -14,6 +14,9 @@ from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import CompressedImage, Image
 from stereo_msgs.msg import DisparityImage
 
+from pedtrack_ros.core.camera import Camera
+from pedtrack_ros.core.pose import mounting
+from pedtrack_ros.core.records import Frame
 from pedtrack_ros.ros.transport.inbox import qos
 
 
@@ -91,3 +94,20 @@ def test_h264_is_decoded_and_waits_for_a_key_frame_after_a_loss(rig, frames):
     assert cv2.absdiff(shown, frame.left).mean() < 4
     rig.says('tracker_node', 'key frame')
     rig.counts('tracker_node', 'bad_messages', 2)
+
+
+def test_a_camera_in_portrait_gives_the_tracks_of_one_process(rig, frames):
+    quarter = mounting((0, 0, 0), (0, 0, 0)).T @ mounting((0, 0, 0), (-90, 0, 0))
+    turned = []
+    for frame in frames[:5]:
+        old = frame.camera
+        camera = Camera(old.height, old.width, old.fy, old.fx, old.cy, old.cx)
+        poses = frame.fixed_from_camera @ quarter, frame.base_from_camera @ quarter
+        left = np.ascontiguousarray(np.rot90(frame.left, -1))
+        turned.append(Frame(frame.index, frame.stamp_ns, camera, left, None, None, *poses))
+    rig.advertise('mounting', TransformStamped, 'mounting', qos(10, latched=True))
+    rig.publish('mounting', link(rig, frame, 'base_link', 'optical', poses[1]))
+    rig.start({'ros.detections': 'detector'}, ('left', 'odom'))
+    tables = [rig.step(frame) for frame in turned]
+    rig.assert_same(tables, turned)
+    assert (tables[-1]['width'] > tables[-1]['height']).all()
