@@ -17,11 +17,19 @@ from stereo_msgs.msg import DisparityImage
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.core.records import Frame
+from pedtrack_ros.ros.odometry import TFMessage
 from pedtrack_ros.ros.transport.inbox import qos
 
 
 def single(frame, **changes):
     return replace(frame, right=None, camera=replace(frame.camera, baseline_m=0.0), **changes)
+
+
+def tie(rig, message):
+    """Publish a static link as a vehicle does: on /tf_static, unless tf2_msgs is missing."""
+    kind, topic = (TFMessage, '/tf_static') if TFMessage else (TransformStamped, 'mounting')
+    rig.advertise('mounting', kind, topic, qos(10, latched=True))
+    rig.publish('mounting', TFMessage(transforms=[message]) if TFMessage else message)
 
 
 def link(rig, frame, parent, child, pose):
@@ -48,10 +56,9 @@ def test_both_views_in_one_picture_give_stereo(rig, frames, drive):
     assert rig.last('disparity', 6).image.width == 480
 
 
-def test_depth_is_registered_by_a_link_on_the_mounting_topic(rig, frames, drive):
+def test_depth_is_registered_by_a_static_transform(rig, frames, drive):
     """The depth camera is upside down, so that its image is of no use as it is."""
-    rig.advertise('mounting', TransformStamped, 'mounting', qos(10, latched=True))
-    rig.publish('mounting', link(rig, frames[0], 'optical', 'depth', np.diag([-1.0, -1, 1, 1])))
+    tie(rig, link(rig, frames[0], 'optical', 'depth', np.diag([-1.0, -1, 1, 1])))
     rig.start(inputs=('left', 'depth', 'odom'))
     clean = [
         single(frame, depth_m=np.where(truth.depth_m < 60, truth.depth_m, 0).astype('f4'))
@@ -105,8 +112,7 @@ def test_a_camera_in_portrait_gives_the_tracks_of_one_process(rig, frames):
         poses = frame.fixed_from_camera @ quarter, frame.base_from_camera @ quarter
         left = np.ascontiguousarray(np.rot90(frame.left, -1))
         turned.append(Frame(frame.index, frame.stamp_ns, camera, left, None, None, *poses))
-    rig.advertise('mounting', TransformStamped, 'mounting', qos(10, latched=True))
-    rig.publish('mounting', link(rig, frame, 'base_link', 'optical', poses[1]))
+    tie(rig, link(rig, frame, 'base_link', 'optical', poses[1]))
     rig.start({'ros.detections': 'detector'}, ('left', 'odom'))
     tables = [rig.step(frame) for frame in turned]
     rig.assert_same(tables, turned)
