@@ -53,7 +53,7 @@ class BagRecording(Recording):
         }
         self._check_calibrated()
         times = [(received, stamp_of(msg)) for received, msg in bag.first(topics.left, RATE_SAMPLE)]
-        rate = rate_of([stamp for _, stamp in times])
+        rate = rate_of(sorted(stamp for _, stamp in times))
         self._unstamped = rate is None and len(times) > 1
         if self._unstamped:
             log.warning('the stamps of %s never advance; using the times of recording', topics.left)

@@ -21,10 +21,11 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.calibration import CameraInfo
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.core.records import Frame
+from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
+from pedtrack_ros.core.tables import DETECTION
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.bag_writer import write_bag
-from pedtrack_ros.ros.messages import wire
+from pedtrack_ros.ros.messages import tables, wire
 from pedtrack_ros.sensors.assembler import Assembler
 from pedtrack_ros.sensors.images import decode_image, depth_counts, depth_metres
 from pedtrack_ros.sensors.pairing import Source, Synchronizer
@@ -139,6 +140,29 @@ def test_video_recovers_at_the_next_key_frame(stream, spoilt, damage):
     pictures += decoder.finish()
     assert all(picture.pixels(False).dtype == np.uint8 for picture in pictures)
     assert pictures[-1].header.stamp.nanosec == 5
+
+
+DEPTH = Depth(np.ones((12, 16), 'f4'), 1, 6.0, 9.0, np.array([0, -1, 0, 1.5]))
+BETWEEN_NODES = [
+    (tables.encode_detections(HEADER, np.zeros(2, DETECTION)), tables.decode_detections),
+    (
+        tables.encode_disparity(HEADER, DEPTH, CAMERA),
+        lambda raw: tables.decode_disparity(raw, None, CAMERA),
+    ),
+    (
+        tables.encode_edges(HEADER, EdgeDistance(np.zeros((3, 4, 8), 'u1'), 4)),
+        lambda raw: tables.decode_edges(raw, CAMERA),
+    ),
+    (wire.encode_record(HEADER, {'pose': np.eye(2)}), wire.decode_record),
+    (wire.encode_image(HEADER, PICTURE[:1, :2]), wire.stamp_of),
+]
+
+
+@seeded
+@given(st.sampled_from(BETWEEN_NODES), damages)
+def test_serialized_messages_between_the_nodes(form, damage):
+    with read_or_refused():
+        form[1](damaged(form[0], damage))
 
 
 @pytest.fixture(scope='module')
