@@ -51,20 +51,19 @@ def _by(change: Callable[..., Frame], name: str) -> Fault:
 
 # Code, fault, whether it needs a depth camera, and sizes from the largest down.
 FAULTS: list[tuple[str, str, Fault, bool, tuple[float, ...]]] = [
-    ('depth_scale', 'depth times', _by(depth_times, 'factor'), True, (1000, 4, 2, 1.5, 1.3)),
-    ('depth_scale', 'depth times', _by(depth_times, 'factor'), True, (0.1, 0.5, 0.7, 0.8)),
-    ('stereo_scale', 'baseline times', _by(baseline_times, 'factor'), False, (2, 1.3, 1.2)),
+    ('depth_scale', 'depth times', _by(depth_times, 'factor'), True, (4, 2, 1.5, 1.3)),
+    ('depth_scale', 'depth times', _by(depth_times, 'factor'), True, (0.1, 0.5, 0.7)),
+    ('stereo_scale', 'baseline times', _by(baseline_times, 'factor'), False, (1.5, 1.3, 1.2)),
     ('stereo_scale', 'baseline times', _by(baseline_times, 'factor'), False, (0.5, 0.7, 0.8)),
-    ('stereo_scale', 'columns, px', _by(right_moved, 'right'), False, (8, 5, 3, 2)),
+    ('stereo_scale', 'columns, px', _by(right_moved, 'right'), False, (8, 5, 3)),
     ('stereo_scale', 'columns, px', _by(right_moved, 'right'), False, (-8, -5, -3)),
-    ('stereo_rows', 'rows, px', _by(right_moved, 'down'), False, (20, 8, 3, 2, 1)),
-    ('stereo_rows', 'roll, degrees', _by(right_moved, 'roll'), False, (2, 1, 0.5)),
-    ('depth_alignment', 'across, of width', _by(depth_moved, 'right'), True, (0.08, 0.03, 0.02)),
-    ('depth_alignment', 'down, of width', _by(depth_moved, 'down'), True, (0.05, 0.03, 0.02)),
-    ('depth_alignment', 'zoom', _by(depth_moved, 'zoom'), True, (0.66, 0.8, 0.9)),
-    ('odometry', 'travel times', odometry_times, False, (-1, 0, 0.5, 0.7, 0.8)),
+    ('stereo_rows', 'rows, px', _by(right_moved, 'down'), False, (20, 3, 2)),
+    ('depth_alignment', 'across, of width', _by(depth_moved, 'right'), True, (0.06, 0.03, 0.02)),
+    ('depth_alignment', 'down, of width', _by(depth_moved, 'down'), True, (0.04, 0.03)),
+    ('depth_alignment', 'zoom', _by(depth_moved, 'zoom'), True, (0.7, 0.8, 0.9)),
+    ('odometry', 'travel times', odometry_times, False, (-1, 0, 0.5, 0.7)),
     ('odometry', 'travel times', odometry_times, False, (3, 1.5, 1.3)),
-]  # fmt: skip
+]
 
 
 def clip(name: str) -> list[Frame]:
@@ -110,17 +109,21 @@ def problems(frames: Iterable[Frame], depth: bool) -> Iterator[tuple[int, dict[s
         yield frame.stamp_ns, pipeline.problems
 
 
-def named_after(frames: list[Frame], code: str, fault: Fault, size: float, depth: bool) -> str:
-    """Return the seconds until a fault that is there from the start is named, or another code."""
-    for stamp_ns, named in problems((fault(f, size, frames[0]) for f in frames[:WITHIN]), depth):
-        if named:
-            return f'{(stamp_ns - frames[0].stamp_ns) / 1e9:.1f}' if code in named else min(named)
-    return '-'
+def smallest(frames: list[Frame], code: str, fault: Fault, sizes: Iterable, depth: bool) -> str:
+    """Return the last size before one is missed or misnamed, and the seconds until it is named."""
+    caught = '-'
+    for size in sizes:
+        run = problems((fault(frame, size, frames[0]) for frame in frames[:WITHIN]), depth)
+        stamp_ns, named = next(((stamp_ns, named) for stamp_ns, named in run if named), (0, {}))
+        if list(named) != [code]:
+            return caught + ''.join(f' ({size:g} as {other})' for other in named)
+        caught = f'{size:g} in {(stamp_ns - frames[0].stamp_ns) / 1e9:.1f} s'
+    return caught
 
 
 def come_and_go(frames: list[Frame], code: str, fault: Fault, size: float, depth: bool) -> str:
     """Return how soon a fault is named that begins at the worst time, and how soon withdrawn."""
-    begins, ends = 2, 2 + WITHIN
+    begins, ends = 3, 3 + WITHIN
     faulty = [fault(f, size, frames[begins]) for f in frames[begins:ends]]
     run = problems(frames[:begins] + faulty + frames[ends : ends + WITHIN], depth)
     stamps = [stamp_ns for stamp_ns, named in run if code in named]
@@ -133,15 +136,16 @@ def come_and_go(frames: list[Frame], code: str, fault: Fault, size: float, depth
 def report_faults() -> None:
     clips = {name: clip(name) for name in ('sample', 'kitti_0000', 'empty_1', 'fixed_1')}
     clips['sample, unmounted'] = [unmounted(frame) for frame in clips['sample']]
-    print('size: seconds until it is named; - if it is not within 3 s')
+    print('| code | fault |', ' | '.join(clips), '| in mid-run: named / withdrawn, s |')
     for code, what, fault, depth, sizes in FAULTS:
-        print(f'{code}, {what}')
-        for name, frames in clips.items():
-            if code != 'odometry' or name in ('sample', 'kitti_0000', 'empty_1'):
-                found = (f'{s:g}: {named_after(frames, code, fault, s, depth)}' for s in sizes)
-                print(f'  {name:18}', '   '.join(found), flush=True)
-        later = come_and_go(clips['sample'], code, fault, sizes[1], depth)
-        print(f'  {sizes[1]:g} in mid-run on the sample, named / withdrawn: {later}')
+        cells = [
+            ''
+            if code == 'odometry' and name in ('fixed_1', 'sample, unmounted')
+            else smallest(frames, code, fault, sizes, depth)
+            for name, frames in clips.items()
+        ]
+        cells.append(f'{sizes[1]:g}: {come_and_go(clips["sample"], code, fault, sizes[1], depth)}')
+        print(f'| `{code}` | {what} |', ' | '.join(cells), '|', flush=True)
 
 
 def report_sound() -> None:

@@ -95,7 +95,7 @@ class Audit:
             self._round = None
         hurried = any(verdict.pending for verdict in self._verdicts.values())
         waited = not 0 <= now.stamp_s - self._began_s < (_HURRIED_S if hurried else _EVERY_S)
-        if self._round is None and waited:
+        if self._round is None and waited and last is not None:  # the first frame has no boxes yet
             self._begin(now, odometry)
 
     def _begin(self, now: _Sample, odometry: bool) -> None:

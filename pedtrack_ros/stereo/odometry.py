@@ -117,7 +117,8 @@ def measure_flow(
         fit.refine(rigid(cv2.Rodrigues(turn)[0], shift.ravel()))
         if not 2 * np.count_nonzero(fit.error_px < _INLIER_PX) > len(kept):
             return None
-    return Flow(points, seen, focal_px, fit.motion, fit.sigma_m, fit.bias_px, fit.bias_sigma_px)
+    found_motion = fit.motion, fit.sigma_m, fit.bias_px, fit.bias_sigma_px
+    return Flow(points, seen, focal_px, depth.focal_baseline, *found_motion)
 
 
 def _triangulate(key: Keyframe, depth: Depth) -> np.ndarray:

@@ -25,7 +25,8 @@ _FLAT = 3  # a gradient that is mere noise
 _PERSON = 4.0  # the score of one person who fills their box
 _STANDS_OUT = 0.2  # share of their disparity by which they must
 _TRUNK, _HEAD = np.array([0.25, 0.35, 0.45]), np.array([0.4, 0.5, 0.6])  # down a box; across it
-_LEAST_PEAK, _LEAD, _NO_LEAD = 9.0, 4.0, 2.0  # the best score; its lead over sound alignment
+_LEAST_PEAK, _LEAD, _NO_LEAD = 8.5, 4.0, 2.0  # the best score; its lead over sound alignment
+_LEAST_ACROSS, _CONFIRMING = 4.5, 0.85  # a mean of several frames has lower chance peaks
 _DOUBT = 0.15
 
 
@@ -54,9 +55,11 @@ class AlignmentCheck:
             finding = self._finding(scores, grey.shape, quick=True)
         if finding is None:
             scores = np.stack([axis.scores(_ZOOMS) for axis in axes])
-            if self._scores is not None and self._scores.shape == scores.shape:
-                scores = 0.6 * self._scores + 0.4 * scores  # chance peaks wander, and so they sink
-            self._scores, finding = scores, self._finding(scores, grey.shape, quick=False)
+            finding = self._finding(scores, grey.shape, quick=False)
+            if finding != '' and self._scores is not None and self._scores.shape == scores.shape:
+                scores = (self._scores + scores) / 2  # chance peaks wander, and so they sink
+                finding = self._finding(scores, grey.shape, quick=False)
+            self._scores = scores
         if finding == '':
             self._scores = None
         self.verdict.note(stamp_s, finding)
@@ -76,7 +79,11 @@ class AlignmentCheck:
         best = peaks.argmax()
         if peaks[best] - sound < _NO_LEAD:
             return '' if sound > _LEAST_PEAK / (1 if quick else 2) else None
-        if quick or peaks[best] < _LEAST_PEAK or peaks[best] - sound < _LEAD:
+        # Long level edges fit one another anywhere, so upright ones must fit too.
+        if quick or scores[0, best].max() < _LEAST_ACROSS:
+            return None
+        share = _CONFIRMING if self.verdict.pending else 1
+        if peaks[best] < share * _LEAST_PEAK or peaks[best] - sound < share * _LEAD:
             return None
         zoom, shift = _ZOOMS[best], scores[:, best].argmax(axis=1) - reach
         # Where few edges lie across an axis, its best shift is chance.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pedtrack_ros.core.pose import invert, rigid, transform
+from pedtrack_ros.core.pose import invert, rigid
 from pedtrack_ros.sensors.checks.verdict import Verdict
 
 _TRAVEL_SHARE, _TURN_SHARE = 0.16, 0.3  # by which the two may differ
@@ -25,6 +25,7 @@ class Flow:
     points: np.ndarray  # (N, 3) in the earlier optical frame
     seen: np.ndarray  # (N, 2) their x / z and y / z in the later one
     focal_px: float
+    focal_baseline: float
     motion: np.ndarray  # (4, 4) later_from_earlier
     sigma_m: float  # of its translation
     bias_px: float  # what all disparities lack
@@ -137,7 +138,9 @@ def _turn(pose: np.ndarray) -> np.ndarray:
 
 
 def _pixels(motion: np.ndarray, flow: Flow) -> np.ndarray:
-    moved = transform(motion, flow.points)
+    range_m = flow.points[:, 2:]
+    nearness = np.maximum(1 / range_m + flow.bias_px / flow.focal_baseline, 0)
+    moved = flow.points / range_m @ motion[:3, :3].T + nearness * motion[:3, 3]
     return flow.focal_px * moved[:, :2] / np.maximum(moved[:, 2:], 1e-3)
 
 

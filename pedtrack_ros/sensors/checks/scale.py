@@ -12,23 +12,25 @@ import numpy as np
 from pedtrack_ros.sensors.checks.verdict import Verdict
 
 _RARITY = 5.0  # the cost of any fault; one witness whose ceiling is lower cannot raise it alone
+_CONFIRMED = 3.5  # in the rounds that follow, which may lack one of the witnesses
 _WITHDRAWN = 1.5  # sound input must explain the witnesses this much better than the named fault
 _UNSURE = 4.5  # the ceiling of a witness that is doubted
 
 # An explanation is a factor on all ranges or, for a stereo pair, a shift of all disparities.
-_SOUND_FACTORS, _SOUND_SHIFTS_PX = np.linspace(0.92, 1.08, 9), np.linspace(-0.6, 0.6, 7)
+_SOUND_FACTORS, _SOUND_SHIFTS_PX = np.linspace(0.94, 1.06, 7), np.linspace(-0.6, 0.6, 7)
 _LEAST_FACTOR, _LEAST_SHIFT_PX = 1.18, 1.0  # KITTI's shift is up to 0.5, in the shrunk image
+_USUAL_SHIFT_PX = 0.6  # which a pair may have beside any other fault
 _UP = np.append(np.geomspace(_LEAST_FACTOR, 3, 45), np.geomspace(3.1, 2e4, 150))
 _SHIFTS_PX = _LEAST_SHIFT_PX * 1.1 ** np.arange(30)
 _GROSS_FACTOR = 1.8  # beyond this, body height gives better ranges than stereo does
 _UNITS_M = np.array([1e-4, 2e-4, 2.5e-4, 5e-4, 1e-3, 2e-3, 1 / 256, 0.01, 0.1, 1])
 
 # Costs by height. One short person may be a toddler, but a group has someone taller in it.
-_TALLEST_OF_FEW = (0.65, 0.8, 1.45, 1.6), (8, 2.5, 2.5, 0)
-_TALLEST_OF_GROUP = (0.94, 1.02, 1.45, 1.6), (8, 2.5, 2.5, 0)
+_TALLEST_OF_FEW = (0.65, 0.8, 1.45, 1.6), (8, 3, 3, 0)
+_TALLEST_OF_GROUP = (1.01, 1.08, 1.45, 1.6), (8, 3, 3, 0)
 _GROUP = 3
-_MEDIAN_OF_ONE = (1.7, 1.9, 2.1, 2.6), (0, 0.5, 3.5, 8)
-_MEDIAN_OF_SEVERAL = (1.7, 1.85, 2.15), (0, 0.5, 8)
+_MEDIAN_OF_ONE = (1.7, 1.95, 2.15, 2.6), (0, 0.3, 2, 8)
+_MEDIAN_OF_SEVERAL = (1.7, 1.85, 2.1), (0, 0.3, 8)
 _ADULT_M = (1.5, 1.95)
 
 _LOWEST_MOUNTING_M = 0.15  # a lower one says only that the base frame is the camera's
@@ -81,7 +83,8 @@ class ScaleCheck:
         costs = self._costs(seen)
         best = int(np.where(self._sound, np.inf, costs).argmin())
         sound, finding = costs[self._sound].min(), None
-        if sound > costs[best] + _RARITY:
+        confirming = self.verdict.pending and not self.verdict.text
+        if sound > costs[best] + (_CONFIRMED if confirming else _RARITY):
             self._named, finding = best, self._describe(seen, costs, best, unit_m, step)
         elif not self.verdict.text or sound + _WITHDRAWN < costs[self._named]:
             finding = ''
@@ -113,14 +116,15 @@ class ScaleCheck:
         if seen.camera_height_m is not None:
             costs += self._by_ground(seen.camera_height_m / factors, seen.mounting_m)
         if seen.travel_ratio is not None:
-            costs += np.minimum(0.5 * (np.log(seen.travel_ratio / factors) / 0.05) ** 2, 4)
+            costs += np.minimum(0.5 * (np.log(seen.travel_ratio / factors) / 0.06) ** 2, _UNSURE)
         if seen.near_m is not None:
             costs += np.interp(
                 np.log(seen.near_m / factors), np.log(_NEAR_SCENE[0]), _NEAR_SCENE[1]
             )
         if self._stereo and seen.shift_px is not None:
             shift_px, sigma_px = seen.shift_px
-            costs += np.minimum(0.5 * ((shifts - shift_px) / (0.15 + sigma_px)) ** 2, 7)
+            off_px = np.maximum(np.abs(shifts - shift_px) - _USUAL_SHIFT_PX * (shifts == 0), 0)
+            costs += np.minimum(0.5 * (off_px / (0.15 + sigma_px)) ** 2, 7)
         if self._stereo and seen.least_disparity_px is not None:  # nothing is beyond infinity
             costs += np.interp(shifts - seen.least_disparity_px, (0.1, 0.5), (0, 7))
         return costs
@@ -129,33 +133,23 @@ class ScaleCheck:
         true_px = np.maximum(disparities_px - self._shifts[:, None], 1e-9)
         true_m = np.sort(heights_m * disparities_px / true_px / self._factors[:, None], axis=1)
         count = len(heights_m)
+        group = count >= _GROUP or (count > 1 and (self.verdict.pending or bool(self.verdict.text)))
         median_m = (true_m[:, count // 2] + true_m[:, (count - 1) // 2]) / 2
-        costs = np.interp(
-            true_m[:, -1], *(_TALLEST_OF_FEW if count < _GROUP else _TALLEST_OF_GROUP)
-        )
+        costs = np.interp(true_m[:, -1], *(_TALLEST_OF_GROUP if group else _TALLEST_OF_FEW))
         costs += np.interp(median_m, *(_MEDIAN_OF_ONE if count == 1 else _MEDIAN_OF_SEVERAL))
         lone = count == 1 and self._height_m is not None
         return np.minimum(costs, _UNSURE if lone else 8)
 
     def _by_ground(self, true_m: np.ndarray, mounting_m: float) -> np.ndarray:
         if self._height_m is not None:  # it was right before, so this may be a table or a ramp
-            return np.minimum(0.5 * (np.log(true_m / self._height_m) / 0.06) ** 2, 4)
+            return np.minimum(0.5 * (np.log(true_m / self._height_m) / 0.07) ** 2, _UNSURE)
         z = mounting_m
         if z < _LOWEST_MOUNTING_M:
             return np.zeros_like(true_m)
         lowest, highest = min(0.62 * z, z - _KERB_M), max(1.6 * z, z + _RAISED_BASE_M)
-        heights = (
-            0.9 * lowest,
-            lowest,
-            0.83 * z,
-            0.95 * z,
-            z,
-            1.05 * z,
-            1.15 * z,
-            highest,
-            1.1 * highest,
-        )
-        return np.interp(true_m, heights, (6.5, 4, 4, 0.3, 0, 0.3, 2.5, 2.5, 6.5))
+        near = z * np.array([0.8, 0.93, 1, 1.07, 1.2])
+        heights = (0.9 * lowest, lowest, *near, highest, 1.1 * highest)
+        return np.interp(true_m, heights, (6.5, _UNSURE, _UNSURE, 0.3, 0, 0.3, 3, 3, 6.5))
 
     def _describe(
         self, seen: Witnesses, costs: np.ndarray, best: int, unit_m: float | None, step: int
