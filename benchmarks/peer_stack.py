@@ -1,5 +1,6 @@
 """What a careful engineer would assemble instead: SGBM, YOLO11n int8 on OpenVINO, ByteTrack."""
 
+import sys
 from pathlib import Path
 
 import cv2
@@ -14,12 +15,13 @@ MIN_SCORE, NMS_IOU = 0.1, 0.6
 class PeerStack:
     """Boxes with ids, each with the median disparity inside it. One thread."""
 
-    def __init__(self, model: Path, first: Frame, fps: float) -> None:
+    def __init__(self, model: Path, size: tuple[int, int], fps: float) -> None:
+        sys.modules['openvino_telemetry'] = None  # without it, OpenVINO reports to nobody
         import openvino
         import trackers
 
-        self._scale = WIDTH / first.camera.width
-        self._size = WIDTH, round(first.camera.height * self._scale / 32) * 32
+        self._scale = WIDTH / size[0]
+        self._size = WIDTH, round(size[1] * self._scale / 32) * 32
         network = openvino.Core().read_model(model)
         _resize(openvino, network, *self._size)
         options = {'INFERENCE_NUM_THREADS': 1, 'INFERENCE_PRECISION_HINT': 'f32'}
@@ -29,14 +31,14 @@ class PeerStack:
         self._tracker = trackers.ByteTrackTracker(frame_rate=fps)
 
     def process(self, frame: Frame) -> list[tuple[int, float]]:
-        return self.track(self.detect(frame), self.match(frame))
+        return self.track(self.detect(frame.left), self.match(frame.left, frame.right))
 
-    def match(self, frame: Frame) -> np.ndarray:
-        left = cv2.cvtColor(frame.left, cv2.COLOR_BGR2GRAY)
-        return self._matcher.compute(cv2.pyrDown(left), cv2.pyrDown(frame.right))
+    def match(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        left = cv2.cvtColor(left, cv2.COLOR_BGR2GRAY)
+        return self._matcher.compute(cv2.pyrDown(left), cv2.pyrDown(right))
 
-    def detect(self, frame: Frame) -> np.ndarray:
-        blob = cv2.dnn.blobFromImage(frame.left, 1 / 255, self._size, swapRB=True)
+    def detect(self, image: np.ndarray, bgr: bool = True) -> np.ndarray:
+        blob = cv2.dnn.blobFromImage(image, 1 / 255, self._size, swapRB=bgr)
         rows = self._network.infer([blob], share_inputs=True, share_outputs=True)[0][0, :5].T
         rows = rows[rows[:, 4] > MIN_SCORE]
         rows[:, :2] -= rows[:, 2:4] / 2

@@ -1,8 +1,8 @@
-"""CPU time a frame on one thread, stage by stage, beside the peer stack.
+"""CPU time a frame in one process, stage by stage, beside the peer stack.
 
     python -m benchmarks.speed [INPUT]... [--yolo yolo11n.xml]
 
-The peer needs `openvino` (without `openvino-telemetry`), `trackers`, and YOLO11n as int8 OpenVINO.
+The peer needs `openvino`, `trackers`, and YOLO11n as int8 OpenVINO.
 Without INPUT: the KITTI drive if it is there, and a simulated one with ten people in view.
 """
 
@@ -62,7 +62,10 @@ def ours(recording: Recording, preset: str = '') -> Counter:
 
 def peer(recording: Recording, model: Path) -> Counter:
     first = next(iter(recording))
-    spent, stack = Counter(), PeerStack(model, first, recording.fps)
+    spent, stack = (
+        Counter(),
+        PeerStack(model, (first.camera.width, first.camera.height), recording.fps),
+    )
     stack.process(first)
     for method, name in (('match', 'stereo'), ('detect', 'detector'), ('track', 'tracker')):
         timed(stack, method, name, spent)

@@ -171,7 +171,7 @@ from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import open_recording
 pipeline = Pipeline()
 pipeline.warm_up()
-kernels = [o for o in gc.get_objects() if type(o) is numba.core.registry.CPUDispatcher]
+kernels = [o for o in gc.get_objects() if issubclass(type(o), numba.core.registry.CPUDispatcher)]
 loaded = [len(k.signatures) for k in kernels]
 for frame in itertools.islice(open_recording({str(sample_bag)!r}), 40):
     pipeline.process(frame)

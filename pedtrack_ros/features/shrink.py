@@ -21,4 +21,6 @@ def shrink(image: np.ndarray, step: int) -> np.ndarray:
     if step % 2 == 0 and step > 2:  # OpenCV halves several times faster than it quarters
         half = cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         return shrink(half, step // 2)
+    if step == 3:  # OpenCV's area filter is slow for thirds
+        return cv2.blur(grey, (3, 3))[1::3, 1::3].copy()
     return cv2.resize(grey, (width, height), interpolation=cv2.INTER_AREA)

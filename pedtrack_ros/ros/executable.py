@@ -34,7 +34,7 @@ def _interrupt() -> None:
     raise KeyboardInterrupt
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc would give each image's memory back, and fault it in again: 4 ms a frame at 0.5 MP."""
     with contextlib.suppress(OSError, AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
@@ -45,7 +45,7 @@ def _keep_freed_memory() -> None:
 def run_node(kind: type[ManagedNode]) -> int:
     """Be the main function of a node's executable."""
     _on_signal(_interrupt)
-    _keep_freed_memory()
+    keep_freed_memory()
     os.environ.update(profile_variable(os.environ))
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
         try:
@@ -57,11 +57,11 @@ def run_node(kind: type[ManagedNode]) -> int:
             return 2
         cleanup.callback(node.destroy_node)
         logging.getLogger('pedtrack_ros').addHandler(LogToHealth(node.health))
+        _on_signal(node.stop)  # out of a kernel, an interrupt comes as an error that nodes survive
         if node.config.ros.autostart:
             for transition in (node.trigger_configure, node.trigger_activate):
                 if transition() != SUCCESS:
                     return 2
         gc.freeze()  # or full collections, mid-frame and at exit, walk all of numba and scipy
-        _on_signal(node.stop)  # out of a kernel, an interrupt comes as an error that nodes survive
         return node.run()
     return 0

@@ -14,6 +14,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
 from pedtrack_ros.config import Config
+from pedtrack_ros.core.compiling import progress
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.ros.health import Health
 from pedtrack_ros.ros.parameters import Parameters
@@ -46,7 +47,7 @@ class ManagedNode(LifecycleNode):
         self.surveys: list[Callable[[], None]] = []  # look at the graph; run with each report
         self._outputs: list[Publisher] = []
         self._handed: Config | None = None
-        self._stopping = False
+        self._stopping = self._configuring = False
         self._change_state = self._service_change_state.callback
         self._service_change_state.callback = self._change_state_if_possible
 
@@ -84,12 +85,18 @@ class ManagedNode(LifecycleNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Load models and kernels, so that nothing is compiled after activation."""
         try:
+            self._configuring = True
             cv2.setNumThreads(self.config.threads)
             self.stages = self.make_stages(upright_config(self.config))
-            self.warm_up()
+            with progress(lambda line: self.get_logger().info(line)):
+                self.warm_up()
         except Exception as error:  # rclpy would swallow it without a word
+            if self._stopping:  # out of a kernel, an interrupt comes as an error
+                raise KeyboardInterrupt from None
             self.get_logger().error(_one_line(error))
             return TransitionCallbackReturn.FAILURE
+        finally:
+            self._configuring = False
         return self._enter('inactive')
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -176,8 +183,10 @@ class ManagedNode(LifecycleNode):
         return 0
 
     def stop(self) -> None:
-        """Make `run` return after the frame in hand."""
+        """Make `run` return after the frame in hand. Compiling is interrupted."""
         self._stopping = True
+        if self._configuring:
+            raise KeyboardInterrupt
 
     def _change_state_if_possible(
         self, request: ChangeState.Request, response: ChangeState.Response

@@ -22,6 +22,7 @@ from pedtrack_ros.ros.transport.inbox import qos
 from pedtrack_ros.sensors.pairing import Bundle
 from pedtrack_ros.sensors.sight import Sight
 from pedtrack_ros.tracking.manager import TrackerManager
+from pedtrack_ros.tracking.second_core import second_core
 
 
 class TrackingNode(StageNode):
@@ -41,6 +42,10 @@ class TrackingNode(StageNode):
 
     def show_stages(self, optical: Header, frame: Frame) -> None:
         """Publish what else there is of the frame, now that its tracks are out."""
+
+    def warm_up(self) -> None:
+        with second_core():
+            super().warm_up()
 
     def connect(self) -> None:
         self.sensors = Sensors(self, self.NEEDS)

@@ -92,6 +92,9 @@ def depth_metres(counts: np.ndarray, unit_m: float = 0.0) -> tuple[np.ndarray, f
     """
     whole = counts.dtype.kind in 'ui'
     unit_m = unit_m or (0.001 if whole else 1.0)
+    if counts.dtype == np.uint16:  # the usual kind, in two passes for the six below
+        valid = cv2.threshold(counts, 65534, 0, cv2.THRESH_TOZERO_INV)[1]
+        return np.divide(valid, np.float32(1 / unit_m), dtype=np.float32), unit_m
     with np.errstate(all='ignore'):
         metres = counts.astype(np.float32, order='C')
         if unit_m != 1:

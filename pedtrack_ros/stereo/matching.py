@@ -10,9 +10,8 @@ from typing import Any
 
 import cv2
 import numpy as np
-from numba.extending import intrinsic
 
-from pedtrack_ros.core.jit import kernel
+from pedtrack_ros.core.jit import intrinsic, kernel
 from pedtrack_ros.core.records import INVALID_DISPARITY
 
 FARTHEST_DISPARITY = 1 / 16  # given to points at infinity, so that ranges stay finite

@@ -24,12 +24,6 @@ SPEED_S = 0.2  # smoothing of the vehicle's speed and turn rate
 STILL_S, STILL_STEP = 1.0, 1e-4  # a camera that moves less (m, rad) for this long is fixed
 
 
-def needs_visual_odometry(config: Config, frame: Frame) -> bool:
-    """Return whether the tracker would use a pose from this frame's stereo images."""
-    ego = config.tracker.ego
-    return ego == 'visual' or (ego == 'auto' and frame.fixed_from_camera is None)
-
-
 class EgoMotion:
     """Keeps one continuous camera pose, whichever source each frame has."""
 

@@ -50,7 +50,8 @@ class Rig:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._inbox = Inbox(node)
-        self.statuses = Statuses(node, self._inbox)
+        self._running = [*NODES]
+        self.statuses = Statuses(node, self._inbox, self._running)
         self._clients, self._publishers, self._subscriptions = {}, {}, []
         self._changed, self._runs = set(), itertools.count()
         self.clear()
@@ -89,7 +90,20 @@ class Rig:
         if self.values['ros.detections'] == 'table':
             self.advertise('detections', PointCloud2, 'detections', profile)
         self.listen(PointCloud2, 'pedtrack/tracks')
-        self.restart(NODES)
+        self.restart(self._running)
+
+    @contextmanager
+    def another(self, name):
+        """Run one more node meanwhile, which `start` may then name."""
+        self.processes.start(name)
+        self._running.append(name)
+        try:
+            yield
+        finally:
+            self._running.remove(name)
+            child = self.processes.children.pop(name)
+            child.terminate()
+            child.wait()
 
     def restart(self, nodes):
         labels = {name: self.state(name) for name in nodes}

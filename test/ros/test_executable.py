@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -72,3 +73,22 @@ def test_a_node_whose_port_is_deleted_says_so_and_ends_to_be_restarted(run):
     done = run(PORT_DELETED)
     assert done.returncode == os.EX_TEMPFAIL and 'was deleted' in done.stderr
     assert 'Traceback' not in done.stderr
+
+
+def test_a_first_start_says_that_it_compiles_and_ctrl_c_then_ends_it_quietly(tmp_path, monkeypatch):
+    monkeypatch.delenv('ROS_DOMAIN_ID', raising=False)
+    script = 'import sys; from pedtrack_ros.ros.tracker_node import main; sys.exit(main())'
+    with subprocess.Popen(
+        [sys.executable, '-c', script],
+        env=local_environment(tmp_path) | {'NUMBA_CACHE_DIR': str(tmp_path / 'cache')},
+        cwd=Path(__file__).resolve().parents[2],
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as node:
+        try:
+            assert any('compiling kernels' in line or 'node is' in line for line in node.stderr)
+            node.send_signal(signal.SIGINT)
+            assert node.wait(120) == 0
+        finally:
+            node.kill()
+        assert all('compiling kernel' in line for line in node.stderr if '[WARN]' not in line)
