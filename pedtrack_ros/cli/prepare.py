@@ -84,8 +84,8 @@ def main(args: argparse.Namespace) -> int:
     kinds: Counter[int] = Counter()
     unlisted = 0
     for path in tqdm(new, unit='image', leave=False, disable=None):
-        whole, name = samples.read_image(path), path.relative_to(args.images)
-        given = [read(name, *whole.shape[1::-1]) for read in readers]
+        whole, relative = samples.read_image(path), path.relative_to(args.images)
+        given = [read(relative, *whole.shape[1::-1]) for read in readers]
         if not labellers and given and all(some is None for some in given):
             unlisted += 1
             continue

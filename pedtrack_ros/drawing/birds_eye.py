@@ -35,7 +35,7 @@ def draw_birds_eye(pen: Pen, frame: Frame, tracks: Tracks, zoom: Zoom) -> None:
         return (fixed_xy - fixed_from_base[:2, 3]) @ turn * px_per_m + origin_px
 
     eye = tracks.fixed_from_camera[:2, 3]
-    sides = [(0, camera.cy), (camera.width, camera.cy)]
+    sides: list[tuple[float, float]] = [(0, camera.cy), (camera.width, camera.cy)]
     if abs(tracks.base_from_camera[2, 0]) > abs(tracks.base_from_camera[2, 1]):  # in portrait
         sides = [(camera.cx, 0), (camera.cx, camera.height)]
     borders = np.array([camera.unproject(u, v, 4 * zoom.reach_m) for u, v in sides])

@@ -17,7 +17,7 @@ Stamped = list[tuple[int, Path]]  # nanoseconds and picture, in order of time
 
 def read_list(path: Path) -> Stamped:
     """Return the rows of rgb.txt or depth.txt: seconds, then a file name."""
-    rows = []
+    rows: Stamped = []
     for line_number, fields in read_fields(path):
         if not rows and not re.search(r'\d', ''.join(fields)):
             continue  # a header

@@ -78,7 +78,8 @@ def _check_limits(text: str, path: str | Path) -> None:
             limit = f'{MAX_VALUES:,} values' if values > MAX_VALUES else f'{MAX_BYTES:,} characters'
             fault = f'beyond the limit of {limit}, with any aliases expanded'
         if fault:
-            raise InputError(f'{path}, line {event.start_mark.line + 1}: {fault}')
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            raise InputError(f'{path}, line {line}: {fault}')
         if isinstance(event, yaml.CollectionStartEvent):
             unfinished.append((anchor, _Size(depth=1)))
         else:

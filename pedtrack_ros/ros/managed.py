@@ -177,7 +177,7 @@ class ManagedNode(LifecycleNode):
                 sleep_s = self.work()
             if time.monotonic() >= report_s:
                 report_s = time.monotonic() + REPORT_S
-                if self.get_clock().ros_time_is_active:
+                if self.get_parameter('use_sim_time').value:
                     executor.spin_once(timeout_sec=0)  # for /clock
                 self.health.publish(self.state, self._look() if self.state == 'active' else {})
         return 0

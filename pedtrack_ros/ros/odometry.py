@@ -7,6 +7,7 @@ from nav_msgs.msg import Odometry
 
 from pedtrack_ros.core.records import Frame
 from pedtrack_ros.ros import topics
+from pedtrack_ros.ros.managed import ManagedNode
 from pedtrack_ros.ros.messages.wire import decode
 from pedtrack_ros.ros.node import StageNode
 from pedtrack_ros.ros.transport.inbox import qos
@@ -24,7 +25,7 @@ AHEAD_NS = 20_000_000
 SAME_CLOCK_NS = 500_000_000  # odometry at 2 Hz or more is never further than this from an image
 
 
-def listen_for_mounting(node: StageNode, poses: PoseSource) -> None:
+def listen_for_mounting(node: ManagedNode, poses: PoseSource) -> None:
     """Subscribe to the transforms that do not change."""
 
     def take_mounting(raw: bytes) -> None:

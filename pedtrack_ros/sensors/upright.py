@@ -90,7 +90,7 @@ class Turn:
         """Return the camera of the turned images."""
         cx, cy = self._pixels(np.array([camera.cx, camera.cy])).tolist()
         fx, fy = (camera.fy, camera.fx) if self.quarters % 2 else (camera.fx, camera.fy)
-        size = {'width': self.back.width, 'height': self.back.height}
+        size: dict[str, Any] = {'width': self.back.width, 'height': self.back.height}
         quarters = (camera.quarters + self.quarters) % 4
         return replace(camera, **size, fx=fx, fy=fy, cx=cx, cy=cy, quarters=quarters)
 

@@ -63,7 +63,7 @@ def simulate(
     if frames / fps > MAX_DURATION_S:
         raise InputError(f'{frames} frames at {fps:g} Hz last over an hour; ask for fewer')
     world = SCENARIOS[scenario](np.random.default_rng(seed), frames / fps)
-    if slope and not np.allclose(*map(world.fixed_from_base, (0.0, 1.0))):
+    if slope and not np.allclose(world.fixed_from_base(0.0), world.fixed_from_base(1.0)):
         raise InputError(f'the camera of {scenario} moves; a slope needs one that stands still')
     world.slope = slope
     focal = FOCAL_PER_SIDE * float(np.sqrt(size[0] * size[1]))

@@ -41,7 +41,7 @@ def fit_ground(
 
     # On a plane, disparity is linear in the ray: slope . ray, with slope = -f B normal / height.
     limits = (*map(float, up), *(focal_baseline / height_m for height_m in CAMERA_HEIGHT_M))
-    slope = np.zeros(3)
+    slope: np.ndarray = np.zeros(3)
     _search(points, _DRAWS, limits, slope)
     for _ in range(3):
         moments = 1e-9 * np.eye(3, 4)

@@ -27,7 +27,8 @@ def start(
     now: Situation,
 ) -> list[Target]:
     """Return a hidden target for each strong detection that nobody took."""
-    taken, born = [target.seen for target in targets if target.seen], []
+    taken = [target.seen for target in targets if target.seen]
+    born: list[Target] = []
     for seen in sorted(found, key=lambda seen: -seen.score):
         if seen in taken or not seen.strong or _part_of_someone_near(seen, [*targets, *born], now):
             continue

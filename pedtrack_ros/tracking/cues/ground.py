@@ -49,8 +49,8 @@ class GroundCue(Cue[None]):
         seen = [target for target in targets if not target.ranged and _shows_feet(target)]
         if seen:
             self._stature.keep({target for target in self._targets if not target.ranged})
-            for target, *estimate in zip(seen, *self._stature.update(seen, now), strict=True):
-                target.set_height(*estimate, now.view, now.camera_velocity)
+            for target, height_m, doubt in zip(seen, *self._stature.update(seen, now), strict=True):
+                target.set_height(height_m, doubt, now.view, now.camera_velocity)
 
 
 def _shows_feet(target: Target) -> bool:
