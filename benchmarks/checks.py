@@ -76,6 +76,11 @@ def clip(name: str) -> list[Frame]:
         scene = simulate(scenario, int(seed), frames=65 if scenario == 'lorry' else 40)
         scene.with_depth = True
         frames = map(scene.frame, range(len(scene)))
+    return with_boxes(frames)
+
+
+def with_boxes(frames: Iterable[Frame]) -> list[Frame]:
+    """Add the bundled network's boxes, so that it runs once however often the frames are used."""
     network, found = NetworkDetector(Config().detector), []
     for frame in frames:
         assert frame.left is not None

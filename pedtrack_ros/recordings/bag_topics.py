@@ -76,8 +76,12 @@ def find_topics(
     found = [topic for topic in found if not re.search('disparity|confidence', topic)]
     depths = [topic for topic in found if _is_depth(topic, images[topic])]
     pictures = [topic for topic in found if topic not in depths]
-    if not (wanted.left or wanted.right):  # beside plain images, a video is a preview
-        pictures = [topic for topic in pictures if bag.kinds[topic] in kinds[:2]] or pictures
+    if not (wanted.left or wanted.right):  # beside plain images, video is a preview, or half a pair
+        plain = [topic for topic in pictures if bag.kinds[topic] in kinds[:2]]
+        if any(_partner(t, plain) for t in plain) or not any(
+            _partner(t, pictures) for t in pictures
+        ):
+            pictures = plain or pictures
     left, right, depth = (
         _named(getattr(wanted, k), k, list(images)) for k in ('left', 'right', 'depth')
     )

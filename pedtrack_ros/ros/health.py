@@ -34,11 +34,11 @@ class Health:
         self._cpu_s = [0.0, 0.0]  # before the first frame, after the last
         self._watches: dict[str, CameraWatch] = defaultdict(CameraWatch)
 
-    def report(self, key: str, text: str, error: bool = False) -> None:
+    def report(self, key: str, text: str, error: bool = False, log: bool = True) -> None:
         """Note a problem. One that persists is logged only now and then."""
         now_s = time.monotonic()
         self._problems[key] = text, error, now_s
-        if now_s - self._logged_s.get(key, -LOG_EVERY_S) >= LOG_EVERY_S:
+        if log and now_s - self._logged_s.get(key, -LOG_EVERY_S) >= LOG_EVERY_S:
             self._logged_s[key] = now_s
             self._node.get_logger().warning(text)
 

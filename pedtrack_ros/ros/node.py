@@ -104,9 +104,10 @@ class StageNode(ManagedNode):
 
     def status(self) -> dict[str, Any]:
         """Report what is missing or dropped."""
-        if time.monotonic() - self._image_s > QUIET_S and not self.parent:
+        if time.monotonic() - self._image_s > QUIET_S:
             text = f'waiting for images on {self._left_topic}{self._why(self._left_topic)}'
-            self.health.report('no images', text, error=True)
+            # A replay holds its images back until the slowest node has started.
+            self.health.report('no images', text, error=True, log=not self.parent)
         for name, count in self._missed.items():
             source, offset_s = self.sync.sources[name], self.sync.offset_s(name)
             apart = offset_s and abs(offset_s) * 1e9 > source.tolerance_ns

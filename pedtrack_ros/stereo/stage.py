@@ -6,11 +6,13 @@ import numpy as np
 
 from pedtrack_ros.config import Config
 from pedtrack_ros.core.boxes import corners
-from pedtrack_ros.core.records import Depth, Frame
+from pedtrack_ros.core.records import INVALID_DISPARITY, Depth, Frame
 from pedtrack_ros.stereo.audit import Audit
 from pedtrack_ros.stereo.depth import StereoDepth
 from pedtrack_ros.stereo.odometry import VisualOdometry
 from pedtrack_ros.stereo.views import Views
+
+_HEIGHT_DOUBT = 0.12  # of the ranges that then come from body height
 
 
 class StereoStage:
@@ -34,16 +36,17 @@ class StereoStage:
         return self._audit.problems
 
     def process(self, frame: Frame) -> Depth | None:
-        """Return the frame's depth, or None if range must come from body height."""
+        """Return the frame's depth, if it has any. That is blank where its scale is useless."""
         views = Views(frame, self.config)
         if views.ranged and views.stereo != self._audit.stereo:
             self._audit = Audit(views.stereo)
         audit = self._audit
         depth = self._stereo.measure(views, audit.views.warp)
         self._measured = None if depth is None else (views, depth)
-        if depth is None or audit.scale.useless:
-            return None
-        return replace(depth, doubt=audit.doubt)
+        if depth is not None and audit.scale.useless:
+            blank = np.full_like(depth.disparity, INVALID_DISPARITY)
+            return replace(depth, disparity=blank, ground=None, doubt=_HEIGHT_DOUBT)
+        return depth and replace(depth, doubt=audit.doubt)
 
     def follow(self, frame: Frame, earlier: np.ndarray | None) -> np.ndarray | None:
         """Return first_from_camera (4, 4) by the images, if the tracker should use that.

@@ -150,6 +150,12 @@ class Target:
         if abs(factor - 1) > 0.002:
             self.rescale(view, factor, camera_velocity if self.detections > 1 else 0.0)
 
+    def forget_range(self, height_m: float, view: View, camera_velocity: np.ndarray | float
+                     ) -> None:  # fmt: skip
+        """Go back to an assumed height."""
+        self.rescale(view, height_m / self.filter.mean[HEIGHT], camera_velocity)
+        self.ranged, self.range_bias = False, None
+
     def start_moving(self, velocity: np.ndarray, covariance: np.ndarray) -> None:
         """Give a new target its velocity prior."""
         step = _still(np.zeros((STATE_SIZE, STATE_SIZE)))

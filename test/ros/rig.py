@@ -304,12 +304,16 @@ class Rig:
 
     # Judging
 
-    def assert_same(self, tables, frames):
-        """Assert that these are the tracks that one process gives, and that there are some."""
+    def assert_same(self, tables, frames, roughly=False):
+        """Assert that these are the tracks that one process gives, and that there are some.
+
+        A rounded pose can change which particles are drawn; they then agree only `roughly`.
+        """
         pipeline = Pipeline(configure({k: v for k, v in self.values.items() if k in PARAMETERS}))
         for table, frame in zip(tables, frames, strict=True):
             expected = pipeline.process(frame).table
             assert table.dtype.names == expected.dtype.names
-            for name in expected.dtype.names:
-                np.testing.assert_allclose(table[name], expected[name], atol=1e-3, err_msg=name)
+            for name in ('id', 'x', 'y', 'z') if roughly else expected.dtype.names:
+                apart = 0.15 if roughly else 1e-3
+                np.testing.assert_allclose(table[name], expected[name], atol=apart, err_msg=name)
         assert len(tables[-1]) >= 2

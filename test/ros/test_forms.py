@@ -115,5 +115,5 @@ def test_a_camera_in_portrait_gives_the_tracks_of_one_process(rig, frames):
     tie(rig, link(rig, frame, 'base_link', 'optical', poses[1]))
     rig.start({'ros.detections': 'detector'}, ('left', 'odom'))
     tables = [rig.step(frame) for frame in turned]
-    rig.assert_same(tables, turned)
+    rig.assert_same(tables, turned, roughly=True)
     assert (tables[-1]['width'] > tables[-1]['height']).all()

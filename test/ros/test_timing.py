@@ -63,7 +63,7 @@ def test_stamps_may_repeat_jump_back_and_leap_in_simulated_time(rig, frames):
 
 
 def test_a_flood_drops_old_frames_counts_them_and_ends_with_the_newest(rig, frames):
-    rig.start({'ros.wait': 5.0, 'ros.detections': 'detector'})
+    rig.start({'ros.wait': 5.0, 'ros.detections': 'detector', 'input.max_rate': 0.0})
     flood = [replace(frames[0], stamp_ns=frames[0].stamp_ns + i * 10**7) for i in range(150)]
     for frame in flood[:-1]:
         rig.send(frame)

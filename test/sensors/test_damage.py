@@ -21,7 +21,7 @@ from pedtrack_ros.config import Config
 from pedtrack_ros.core.calibration import CameraInfo
 from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.errors import InputError
-from pedtrack_ros.core.records import Depth, EdgeDistance, Frame
+from pedtrack_ros.core.records import Depth, Frame
 from pedtrack_ros.core.tables import DETECTION
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.bag_writer import write_bag
@@ -150,7 +150,7 @@ BETWEEN_NODES = [
         lambda raw: tables.decode_disparity(raw, None, CAMERA),
     ),
     (
-        tables.encode_edges(HEADER, EdgeDistance(np.zeros((3, 4, 8), 'u1'), 4)),
+        tables.encode_edges(HEADER, np.zeros((3, 4), 'u1')),
         lambda raw: tables.decode_edges(raw, CAMERA),
     ),
     (wire.encode_record(HEADER, {'pose': np.eye(2)}), wire.decode_record),

@@ -18,6 +18,7 @@ from pedtrack_ros.tracking.view import BOTTOM, RANGE, TOP
 
 SURE_SUPPORT, SURPRISE = 0.3, 0.15
 LIMBS_M = 0.25
+FAULTY, UNCONFIRMED_S = 0.1, 0.15  # a doubt that only a named problem gives
 GIANT_M = 2.8  # taller than any rider in a loose box
 GROUND_SIGMA_M, GROUND_SIGMA_RAD = 0.2, 0.015  # kerbs; the error of the plane's tilt
 
@@ -27,7 +28,14 @@ class DepthCue(Cue[float]):
 
     def __init__(self, config: Config, silhouettes: Silhouettes) -> None:
         super().__init__()
-        self._silhouettes = silhouettes
+        self._silhouettes, self._adult_m = silhouettes, config.tracker.body_height
+
+    def follow(self, targets: Sequence[Target], now: Situation) -> None:
+        """Once depth is known to be faulty, a range that it no longer confirms is given up."""
+        if now.depth is not None and now.depth.doubt > FAULTY:
+            for target in targets:
+                if target.ranged and now.stamp_s - target.measured_s > UNCONFIRMED_S:
+                    target.forget_range(self._adult_m, now.view, now.camera_velocity)
 
     def measure(self, targets: Sequence[Target], now: Situation) -> dict[Target, np.ndarray]:
         self.state.clear()
