@@ -33,6 +33,7 @@ setup(
         (f'share/{NAME}/launch', glob('launch/*.launch.py')),
         (f'share/{NAME}/config', glob('config/*.*')),
         (f'share/{NAME}/config/nav2', glob('config/nav2/*.yaml')),
+        (f'share/{NAME}/config/rigs', glob('config/rigs/*.yaml')),
     ],
     # colcon installs none of these. For a workspace, see `make workspace-deps`.
     install_requires=[
