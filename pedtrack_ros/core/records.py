@@ -1,6 +1,8 @@
 """What the stages hand to one another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,11 +47,16 @@ class EdgeDistance:
     Channel k is for edges whose normal points k * 22.5 degrees from +x towards +y, either way.
     """
 
-    distance: np.ndarray  # uint8 (H // step, W // step, 8), in 1/UNITS_PER_PIXEL map pixels
+    source: np.ndarray | Callable[[], np.ndarray]  # the map, or what makes it: few frames need it
     step: int
 
     UNITS_PER_PIXEL = 8
     TRUNCATION = 64  # the largest value
+
+    @cached_property
+    def distance(self) -> np.ndarray:
+        """The map: uint8 (H // step, W // step, 8), in 1/UNITS_PER_PIXEL map pixels."""
+        return self.source() if callable(self.source) else self.source
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import bisect
 import math
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from pedtrack_ros.core.errors import InputError
 from pedtrack_ros.core.pose import invert, rigid
@@ -37,8 +37,7 @@ class _Link:
         stamps = self.stamps_ns
         after = 0 if self.static else bisect.bisect_left(stamps, stamp_ns)
         if self.static or stamps[after : after + 1] == [stamp_ns]:
-            pose = self.poses[after]
-            return rigid(Rotation.from_quat(pose[3:]).as_matrix(), pose[:3])
+            return _matrix(self.poses[after])
         before = after - 1
         beyond = max(stamps[0] - stamp_ns, stamp_ns - stamps[-1])
         if beyond > MAX_EXTRAPOLATION_NS or len(stamps) < 2:
@@ -55,11 +54,22 @@ class _Link:
         return _between(self.poses[before], self.poses[after], (stamp_ns - stamps[before]) / span)
 
 
+def _matrix(pose: np.ndarray) -> np.ndarray:
+    """Every node does this for every frame, and scipy's Rotation takes ten times as long."""
+    across, along, up, x, y, z, w = pose.tolist()
+    s = 2 / (x * x + y * y + z * z + w * w)
+    return np.array([
+        [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), across],
+        [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), along],
+        [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), up],
+        [0, 0, 0, 1],
+    ])  # fmt: skip
+
+
 def _between(a: np.ndarray, b: np.ndarray, share: float) -> np.ndarray:
-    start = Rotation.from_quat(a[3:])
-    turn = (start.inv() * Rotation.from_quat(b[3:])).as_rotvec()
-    rotation = start * Rotation.from_rotvec(turn * share)
-    return rigid(rotation.as_matrix(), a[:3] + share * (b[:3] - a[:3]))
+    start = _matrix(a)[:3, :3]
+    turn = cv2.Rodrigues(start.T @ _matrix(b)[:3, :3])[0]
+    return rigid(start @ cv2.Rodrigues(turn * share)[0], a[:3] + share * (b[:3] - a[:3]))
 
 
 class TransformBuffer:
@@ -91,16 +101,23 @@ class TransformBuffer:
         common = next((name for name in up_source if name in up_target), None)
         if common is None:
             return None
-        halves = []
-        for names in (up_target, up_source):
-            common_from_frame = np.eye(4)
-            for name in names[: names.index(common)]:
-                step = self._links[name].at(stamp_ns)
-                if step is None:
-                    return None
-                common_from_frame = step @ common_from_frame
-            halves.append(common_from_frame)
-        return invert(halves[0]) @ halves[1]
+        common_from_target, common_from_source = (
+            self._chain(names[: names.index(common)], stamp_ns) for names in (up_target, up_source)
+        )
+        if common_from_target is None or common_from_source is None:
+            return None
+        if common == up_target[0]:
+            return common_from_source
+        return invert(common_from_target) @ common_from_source
+
+    def _chain(self, names: list[str], stamp_ns: int) -> np.ndarray | None:
+        """Return the pose of the first frame in the parent of the last."""
+        pose = None
+        for name in names:
+            if (step := self._links[name].at(stamp_ns)) is None:
+                return None
+            pose = step if pose is None else step @ pose
+        return np.eye(4) if pose is None else pose
 
     def _ancestry(self, frame: str) -> list[str]:
         names = [frame.lstrip('/')]

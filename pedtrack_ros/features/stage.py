@@ -17,12 +17,12 @@ class EdgeFeatures:
 
     def warm_up(self) -> None:
         """Load the kernels, so that the first frame is not late."""
-        self.process(np.zeros((16, 16), np.uint8))
+        oriented_distance(self.edges(np.zeros((16, 16), np.uint8)))
 
     def process(self, image: np.ndarray) -> EdgeDistance:
         """Return the edge distances of a BGR (H, W, 3) or grey (H, W) image."""
         step = step_to_fit(image.shape, self.config.features.pixels)
-        return EdgeDistance(oriented_distance(self.edges(image)), step)
+        return EdgeDistance(lambda: oriented_distance(self.edges(image)), step)
 
     def edges(self, image: np.ndarray) -> np.ndarray:
         """Return the edges themselves, as bytes in which bit k marks orientation k."""

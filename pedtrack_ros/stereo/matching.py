@@ -5,7 +5,6 @@ inner loop runs along a row at one disparity, so it vectorises; see features/dis
 Windows overlap so much that one is placed on each pair of rows only, which halves the work.
 """
 
-import functools
 from typing import Any
 
 import cv2
@@ -27,6 +26,7 @@ _NEIGHBOURS = np.array(
     + [(-2, -2), (-2, 2), (-2, 0), (2, 0), (2, -2), (2, 2), (0, -3), (0, 3)]
 )
 _REACH = 3
+_NOISE = np.random.default_rng(0).integers(0, 256, 16_384, np.uint8)  # beyond the image: no match
 # These trade density for outliers, and were set against lidar with benchmarks/stereo.py.
 _UNIQUENESS = 0.9  # the best cost must be below this share of any rival's
 _SPECKLE_PX = 16  # smaller islands of disparity are mismatches
@@ -63,7 +63,7 @@ def max_disparity(disparities: int) -> float:
 
 def _signatures(grey: np.ndarray, start: int, columns: int) -> np.ndarray:
     """Return census bytes (H, 2, columns), with the image placed from column `start` on."""
-    signatures = _noise(len(grey), columns).copy()
+    signatures = np.resize(_NOISE[columns % 997 :], (len(grey), 2, columns))
     first, last = max(0, -start), min(grey.shape[1], columns - start)
     if first < last:
         framed = cv2.copyMakeBorder(
@@ -71,12 +71,6 @@ def _signatures(grey: np.ndarray, start: int, columns: int) -> np.ndarray:
         )
         _census(framed, signatures, start + first)
     return signatures
-
-
-@functools.lru_cache(maxsize=4)
-def _noise(height: int, columns: int) -> np.ndarray:
-    """Return what lies beyond the image: bits that match nothing."""
-    return np.random.default_rng(columns).integers(0, 256, (height, 2, columns), np.uint8)
 
 
 @kernel

@@ -48,17 +48,23 @@ class Views:
         """The depth image at each pixel's centre: a mean would invent points in mid-air."""
         depth_m, camera, step = self.frame.depth_m, self.frame.camera, self.step
         assert depth_m is not None
+        size = camera.width // step, camera.height // step
         across, down = step * depth_m.shape[1] / camera.width, step * len(depth_m) / camera.height
-        sampled = cv2.warpAffine(
-            np.asarray(depth_m, np.float32),
-            np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2]]),
-            (camera.width // step, camera.height // step),
-            flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP,
-            borderMode=cv2.BORDER_REPLICATE,
-        )
-        valid = np.isfinite(sampled) & (sampled >= DEPTH_IMAGE_NEAREST_M)
-        disparity = np.full(sampled.shape, INVALID_DISPARITY, np.float32)
-        return np.divide(np.float32(self.focal_baseline), sampled, out=disparity, where=valid)
+        if across == down == step:
+            sampled = depth_m[step // 2 :: step, step // 2 :: step][: size[1], : size[0]]
+        else:
+            sampled = cv2.warpAffine(
+                np.asarray(depth_m, np.float32),
+                np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2]]),
+                size,
+                flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP,
+                borderMode=cv2.BORDER_REPLICATE,
+            )
+        sampled = np.ascontiguousarray(sampled, np.float32)
+        with np.errstate(all='ignore'):
+            disparity = np.float32(self.focal_baseline) / sampled
+        valid = (sampled >= DEPTH_IMAGE_NEAREST_M) & (disparity > 0)
+        return np.where(valid, disparity, np.float32(INVALID_DISPARITY))
 
     @cached_property
     def mounting(self) -> np.ndarray:

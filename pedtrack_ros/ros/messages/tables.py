@@ -96,8 +96,7 @@ def decode_edges(raw: bytes | None, camera: Camera) -> EdgeDistance | None:
     if raw is None:
         return None
     bits = _pixels(decode(raw, 'sensor_msgs/Image'), '8UC1', np.dtype(np.uint8))
-    step = _step(bits, camera)
-    return EdgeDistance(oriented_distance(bits), step)
+    return EdgeDistance(lambda: oriented_distance(bits), _step(bits, camera))
 
 
 def _pixels(image: Any, encoding: str, kind: np.dtype) -> np.ndarray:
@@ -138,6 +137,8 @@ def decode_detections(raw: bytes | None) -> np.ndarray | None:
     names = points.dtype.names or ()
     if len(points) and not set(BOX) <= set(names):
         raise InputError(f'detections need the fields {", ".join(BOX)}; got {", ".join(names)}')
+    if points.dtype == DETECTION:
+        return points.copy()
     table = np.zeros(len(points), DETECTION)
     table['score'] = 1
     for name in set(names) & set(DETECTION.names or ()):
