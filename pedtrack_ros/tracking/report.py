@@ -1,9 +1,11 @@
 """Shown targets as the table and the paths that users get."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from pedtrack_ros.core.camera import Camera
 from pedtrack_ros.core.records import EGO_SOURCES, Frame
 from pedtrack_ros.core.tables import PATH_POINT, TRACK, UPPER_TRIANGLE
 from pedtrack_ros.tracking.collision import PATH_POINTS, Corridor, predict_paths
@@ -14,9 +16,21 @@ from pedtrack_ros.tracking.view import HEIGHT, RANGE, STATE_SIZE
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
 POSITION_FLOOR_M, POSITION_FLOOR_RAD = 0.03, 0.004  # no filter averages these away
+# A real pair is never as calibrated: against lidar, KITTI's disparities are 0.3 to 1 px short.
+DISPARITY_DRIFT_PX, BASELINE_DRIFT = 0.3, 0.005
 _UNKNOWN = unknown_doubt()
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
 _ROWS, _COLUMNS = np.hstack([UPPER_TRIANGLE, np.add(UPPER_TRIANGLE, 3)])  # position, then velocity
+
+
+def _lasting_doubt(target: Target, camera: Camera) -> float:
+    """Return the sigma of the range error that frames share, over the range."""
+    if target.range_bias is None:
+        return _UNKNOWN
+    if not (target.ranged and target.range_bias and camera.baseline_m):
+        return target.range_bias
+    drift = DISPARITY_DRIFT_PX * target.pose[RANGE] / (camera.fx * camera.baseline_m)
+    return math.hypot(target.range_bias, drift, BASELINE_DRIFT)
 
 
 def tabulate(
@@ -31,7 +45,7 @@ def tabulate(
     states = np.array([target.filter.mean for target in targets]).reshape(-1, STATE_SIZE)
     least = 0.0 if frame.camera.calibrated else UNCALIBRATED_SPREAD
     least = max(least, now.depth.doubt if now.depth else 0.0)
-    doubts = [max(_UNKNOWN if t.range_bias is None else t.range_bias, least) for t in targets]
+    doubts = [max(_lasting_doubt(target, frame.camera), least) for target in targets]
     scales = now.view.scale_direction(states)[:, :6] * np.array(doubts)[:, None]
     covariances = np.array([t.filter.covariance[:6, :6] for t in targets]).reshape(-1, 6, 6)
     covariances += scales[:, :, None] * scales[:, None] + _FLOOR
