@@ -1,5 +1,5 @@
 # The tracker of Philomin, Duraiswami and Davis, "Quasi-random sampling for Condensation" (2000).
-# The detector looks at the first frame only; from there, outlines alone follow those people.
+# The detector runs on the first frame only; from there, outlines alone follow those people.
 # To take up newcomers as well, add --detect-every 10. docs/papers.md tells how well it does.
 /**:
   ros__parameters:

@@ -1,4 +1,4 @@
-# For a small computer. The detector looks four times a second at most, and templates and depth carry
+# For a small computer. The detector runs four times a second at most, and templates and depth carry
 # the tracks in between, so a new person shows later. No edges are computed: silhouettes are the
 # average outline.
 /**:

@@ -22,7 +22,6 @@ _X, _VX, _P, _V = map(_NAMES.index, ('x', 'vx', 'cov_xx', 'cov_vxvx'))
 _XX, _XY, _XZ, _YY, _YZ = range(5)
 
 CORRELATION = 0.7  # of position with velocity, which tracks do not give: a settled filter's
-MOUNTING_RAD = 0.005  # a well measured mounting's error, which a camera's covariance leaves out
 # What two cameras may disagree by and still be paired, beyond their covariances: they see
 # different sides of a body, and a mounting may be a degree off.
 SLACK_M, SLACK_RAD, SLACK_SPEED = 0.08, 0.01, 0.15
@@ -42,11 +41,6 @@ def rows_of(table: np.ndarray) -> np.ndarray:
 def table_of(rows: np.ndarray) -> np.ndarray:
     """Return the TRACK table of rows."""
     return rows.view(_PLAIN).reshape(-1).astype(TRACK)
-
-
-def doubt_mounting(rows: np.ndarray) -> None:
-    """Widen each position by what its camera's mounting may turn it."""
-    rows[:, _P + _XX : _P + _YY + 1 : _YY] += (MOUNTING_RAD * rows[:, _RANGE, None]) ** 2
 
 
 @kernel

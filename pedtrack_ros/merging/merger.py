@@ -160,7 +160,6 @@ class Merger:
             good = good[np.unique(good[:, ID], return_index=True)[1]]
         if len(good) < len(rows):
             self.counts['bad_tracks'] += len(rows) - len(good)
-        gaussians.doubt_mounting(good)
         return good
 
     def _has_restarted(self, camera: _Camera, report: Report, rows: np.ndarray) -> bool:
