@@ -9,7 +9,7 @@ from pedtrack_ros.recordings.parameter_files import read_parameter_file
 from pedtrack_ros.settings import configure
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / 'README.md', *sorted(ROOT.glob('docs/*.md'))]
+PAGES = [ROOT / 'README.md', ROOT / 'CONTRIBUTING.md', *sorted(ROOT.glob('docs/*.md'))]
 
 
 def test_the_parameter_page_is_current():
