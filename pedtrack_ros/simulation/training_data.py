@@ -22,6 +22,7 @@ from pedtrack_ros.simulation.world import World
 STILLS_STREAMS, SILHOUETTES_STREAM = {'street': 1, 'near': 3, 'sunny': 4}, 2
 VIEWS_PER_STREET = 8
 SMALLEST_PX = 25
+CHILD_SHARE = 0.3
 WALKABLE_Y_M = (RIGHT_KERB_M - PAVEMENT_M + 0.5, LEFT_KERB_M + PAVEMENT_M - 0.5)
 
 
@@ -67,7 +68,8 @@ def _still(
 
     for _ in range(rng.integers(0, 15)):
         tall_px = np.exp(rng.uniform(np.log(SMALLEST_PX), np.log(camera.height)))
-        world.add_if_clear(rng, partial(someone, 1.72 * camera.fy / tall_px))
+        child_m = rng.uniform(*hard_cases.CHILD_M) if rng.random() < CHILD_SHARE else None
+        world.add_if_clear(rng, partial(someone, (child_m or 1.72) * camera.fy / tall_px), child_m)
     return Scene(world, camera, 1.0, 1)
 
 

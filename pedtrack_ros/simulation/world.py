@@ -44,7 +44,12 @@ class World:
         """Put a new person on a route: an adult, unless `height_m` says otherwise."""
         self.walkers.append(Walker(Body(rng, self.textures, height_m), route))
 
-    def add_if_clear(self, rng: np.random.Generator, propose: Callable[[], list[Route]]) -> None:
+    def add_if_clear(
+        self,
+        rng: np.random.Generator,
+        propose: Callable[[], list[Route]],
+        height_m: float | None = None,
+    ) -> None:
         """Add the first proposed party that walks through nothing and nobody, if there is one."""
         others = [walker.route for walker in self.walkers[-NEIGHBOURS:]]
         obstacles = self.street.obstacles + (0, 0, PERSONAL_SPACE_M / 2)
@@ -56,5 +61,5 @@ class World:
                 for route in party
             ):
                 for route in party:
-                    self.add(rng, route)
+                    self.add(rng, route, height_m)
                 return
