@@ -15,16 +15,16 @@ from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import BOTTOM, TOP, U
 
 # Heights are in units of the usual adult's.
-ADULT_SIGMA, CHILD, CHILD_SIGMA, CHILD_SHARE = 0.055, 0.73, 0.12, 0.2
-MOUNTED_SLOPE, UNKNOWN_SLOPE = 0.01, 0.25  # sigmas of the ground's slope under the camera
+ADULT_SIGMA, CHILD, CHILD_SIGMA, CHILD_SHARE = 0.07, 0.73, 0.12, 0.2
+MOUNTED_SLOPE, UNKNOWN_SLOPE = 0.012, 0.25  # sigmas of the ground's slope under the camera
 MOUNTED_M, MOUNTED_SHARE, UNKNOWN_SHARE = 0.02, 0.005, 2.0  # of the camera's height
-CROWD_SIGMA = 0.05  # what all heights share: the local people are taller or shorter
-LOOSE_SIGMA = 0.05  # a box may reach to the nearer foot, which no plane can tell
+CROWD_SIGMA = 0.04  # what all heights share: the local people are taller or shorter
+LOOSE_SIGMA = 0.06  # a box may reach to the nearer foot, which no plane can tell
 LOWEST_CAMERA_M = 0.1
-STILL_DRIFT, MOVING_DRIFT = 0.0005, 0.02  # of the slopes, in one second
+STILL_DRIFT, MOVING_DRIFT = 0.0005, 0.023  # of the slopes, in one second
 # How far someone stands off the plane: near by, and for each metre ahead and aside (kerbs).
-KERB_M, UNEVEN_AHEAD, UNEVEN_ASIDE = 0.03, 0.002, 0.012
-EDGE_SIGMA, EDGE_S = 0.025, 0.3  # a box's error in body heights, and how long it lasts
+KERB_M, UNEVEN_AHEAD, UNEVEN_ASIDE = 0.02, 0.001, 0.006
+EDGE_SIGMA, EDGE_S = 0.015, 0.3  # a box's error in body heights, and how long it lasts
 RATIO_DRIFT = 0.015  # in one second, as they walk to another place
 OFF_PLANE = 0.02  # likelihood of someone on a stair or ledge
 _PLANE, _CAMERA = 3, 2  # the state: slope ahead, slope to the right, camera height, then ratios
