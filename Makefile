@@ -26,7 +26,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The nodes as launched, then one process. ARGS='--yolo FILE' adds the peer.
 bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.launched $(ARGS)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 papers: .venv/installed-dev
