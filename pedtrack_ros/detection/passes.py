@@ -18,7 +18,7 @@ ADULT_M, LEAST_PX = 1.7, 30  # the network finds people from about this height o
 STRIP_ROWS = 96  # as the network sees it
 LEAST_ZOOM, MOST_ZOOM = 1.25, 1.8  # of the strip over the whole image
 COARSE = 0.5  # the coarse copy's scale over the whole image's
-CENTRED_PX = 50  # the strip is centred on someone of this height
+CENTRED_PX = 42  # the strip is centred on someone this tall: a cut head costs more than cut feet
 BORDER_PX = 3
 USUAL_CAMERA_M = 1.2  # where its height is unknown
 

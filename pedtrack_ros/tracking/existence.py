@@ -8,7 +8,6 @@ import numpy as np
 from pedtrack_ros.appearance.fusion import FusionModel
 from pedtrack_ros.tracking.blind_zone import is_near
 from pedtrack_ros.tracking.motion import Situation
-from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import VELOCITY, U
 
@@ -20,7 +19,10 @@ ASTRAY_RATE, ASTRAY_SPREAD = 1.0, 0.2  # per second at this sigma, in body heigh
 COINCIDENCE = 1.5  # log odds for a detection that falls where one was expected
 PROOF, MOVING = 1.2, 0.6  # log odds of a detection that settles the matter; m/s
 SMALL_PROOF = 0.3  # the same for a small person, if depth says that their size is right
-SMALL = 0.105  # of the image's mean side: someone whom only the horizon's pass is sure to find
+GATE = -1.0
+# Heights over the image's mean side: of someone whom only the horizon's pass is sure to find, and
+# of someone whom both kinds of pass are.
+SMALL, LARGE = 0.105, 0.2
 DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each count for less
 CUE_LIMITS = (-4.0, 1.5)
 CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
@@ -36,6 +38,7 @@ class Existence:
         self._fusion = fusion
         self._hit_rate = self._usual_hit_rate = float(fusion.detected)
         self._detector_s = -math.inf
+        self._found: set[Target] = set()  # strongly, by the detector's last pass
 
     def infer(self, features: Mapping[Target, np.ndarray], detector_ran: bool, now: Situation
               ) -> None:  # fmt: skip
@@ -49,6 +52,7 @@ class Existence:
                 _hear_cues(target, ratio, now)
         if detector_ran:
             self._detector_s = now.stamp_s
+            self._found = {target for target in features if target.seen and target.seen.strong}
 
     def _survive(self, target: Target, now: Situation) -> None:
         rate, entering = float(self._fusion.leave_rate), float(self._fusion.enter_rate)
@@ -59,15 +63,15 @@ class Existence:
         target.filter.survive(math.exp(-rate * now.dt), min(entering * now.dt, 0.01))
 
     def _hear_detector(self, target: Target, now: Situation) -> None:
-        seen, small = target.seen, _is_small(target, now)
+        seen = target.seen
         fresh, detected = min((now.stamp_s - self._detector_s) / DETECTOR_S, 1), seen is not None
-        if small and target.seen_s == self._detector_s:
-            return  # the last pass was the horizon's, so this one was not
+        if target in self._found and not (seen and seen.strong) and _is_under(LARGE, target, now):
+            return  # two kinds of pass take turns, and the other one suits this person
         if target.id and target.detections - detected >= PROVEN and target.occlusion < PLAIN_VIEW:
             self._hit_rate += (detected - self._hit_rate) / HIT_RATE_PASSES
         if seen:
-            log_odds = seen.log_odds + _coincidence(target, seen, small, now)
-            target.filter.witness(log_odds * math.sqrt(fresh))
+            coincidence = _proof(target, now) if seen.point is None else COINCIDENCE
+            target.filter.witness((seen.log_odds + coincidence) * math.sqrt(fresh))
         else:
             # A good spell does not raise the rate: easy people say nothing of others.
             rate = min(max(self._hit_rate, LEAST_HIT_RATE), self._usual_hit_rate)
@@ -78,21 +82,24 @@ class Existence:
 def _hear_cues(target: Target, log_ratio: float, now: Situation) -> None:
     if log_ratio > 0:  # a template that has slipped onto a wall would match well for ever
         log_ratio *= math.exp((target.seen_s - now.stamp_s) / CUE_TRUST_S)
+        # What fools the detector has a person's outline and texture too.
+        log_ratio *= _proof(target, now) > GATE
     if log_ratio < 0 or target.existence < CUE_CEILING:
         target.filter.witness(log_ratio * (1 - target.occlusion) ** 2 * min(now.dt / CUE_S, 1))
 
 
-def _is_small(target: Target, now: Situation) -> bool:
+def _is_under(size: float, target: Target, now: Situation) -> bool:
     camera = now.view.camera
     area = camera.width * camera.height
-    return camera.calibrated and now.image is not None and target.height_px**2 < SMALL**2 * area
+    return camera.calibrated and now.image is not None and target.height_px**2 < size**2 * area
 
 
-def _coincidence(target: Target, seen: Sighting, small: bool, now: Situation) -> float:
-    """Clutter too is detected again and again. So what stands still must once score well."""
-    moving = math.hypot(*target.filter.mean[VELOCITY]) > MOVING
-    if moving or now.camera_unknown or seen.point is not None:
+def _proof(target: Target, now: Situation) -> float:
+    """Return the log odds that a repeated detection adds.
+
+    Clutter too is detected again and again. So what stands still must once score well.
+    """
+    if now.camera_unknown or math.hypot(*target.filter.mean[VELOCITY]) > MOVING:
         return COINCIDENCE
-    return min(
-        target.best_log_odds - (SMALL_PROOF if small and seen.ranged else PROOF), COINCIDENCE
-    )
+    needed = SMALL_PROOF if target.ranged and _is_under(SMALL, target, now) else PROOF
+    return min(target.best_log_odds - needed, COINCIDENCE)
