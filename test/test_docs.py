@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from pedtrack_ros.cli.main import COMMANDS
 from pedtrack_ros.core.tables import TRACK
 from pedtrack_ros.recordings.parameter_files import read_parameter_file
 from pedtrack_ros.settings import configure
@@ -30,6 +31,12 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             titles = re.findall(r'^#+ (.*)', target.read_text(), re.M)
             assert anchor in [re.sub(r'[^\w -]', '', t.lower()).replace(' ', '-') for t in titles]
+
+
+@pytest.mark.parametrize('page', PAGES, ids=lambda page: page.name)
+def test_the_commands_that_a_page_gives_exist(page):
+    given = re.findall(r'(?:^|`|pedtrack_ros )pedtrack ([a-z]+)', page.read_text(), re.M)
+    assert set(given) <= {*COMMANDS, 'train'}
 
 
 @pytest.mark.parametrize('preset', sorted(ROOT.glob('config/*.yaml')), ids=lambda path: path.stem)

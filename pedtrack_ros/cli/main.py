@@ -26,6 +26,7 @@ COMMANDS = {
     'convert': ('convert', 'Make a ROS 2 bag from a KITTI folder or another recording'),
     'prepare': ('prepare', 'Make a training folder from images, with or without labels'),
     'simulate': ('simulate', 'Render a stereo drive with exact truth'),
+    'compile': ('compile', 'Compile the kernels ahead, so that the first start is quick'),
 }
 TRAINING = {
     'detector': ('train_detector', 'Train the network detector'),

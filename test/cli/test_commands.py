@@ -194,6 +194,11 @@ def test_convert_makes_a_bag_of_the_same_frames_and_replaces_only_a_bag(walk, tm
         assert (a.stamp_ns, a.camera) == (b.stamp_ns, b.camera) and (a.left == b.left).all()
 
 
+def test_compile_warms_up_every_part(capsys):
+    assert pedtrack('compile') == 0
+    assert 'all kernels are compiled' in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     'words', [[name] for name in COMMANDS] + [['train', n] for n in TRAINING], ids=' '.join
 )
