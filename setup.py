@@ -71,12 +71,12 @@ setup(
     entry_points={
         'console_scripts': [
             f'pedtrack = {NAME}.cli.main:main',
-            f'stereo_node = {NAME}.ros.stereo_node:main',
-            f'feature_node = {NAME}.ros.feature_node:main',
-            f'detector_node = {NAME}.ros.detector_node:main',
-            f'tracker_node = {NAME}.ros.tracker_node:main',
-            f'pipeline_node = {NAME}.ros.pipeline_node:main',
-            f'merge_node = {NAME}.ros.merge_node:main',
+            f'stereo_node = {NAME}.cli.nodes:stereo_node',
+            f'feature_node = {NAME}.cli.nodes:feature_node',
+            f'detector_node = {NAME}.cli.nodes:detector_node',
+            f'tracker_node = {NAME}.cli.nodes:tracker_node',
+            f'pipeline_node = {NAME}.cli.nodes:pipeline_node',
+            f'merge_node = {NAME}.cli.nodes:merge_node',
         ],
     },
     zip_safe=False,

@@ -53,8 +53,8 @@ def _player(context) -> list:
     play = ['ros2', 'bag', 'play', str(Path(given['bag']).expanduser()), '--clock']
     play += ['--rate', given['rate'], '--start-paused', '--disable-keyboard-controls']
     play += ['--loop'] * is_true(given['loop'])
-    resume = [sys.executable, '-m', 'pedtrack_ros.ros.replay.resume', given['namespace'] or '/']
-    resume += plan(given).executables
+    resume = [sys.executable, '-m', 'pedtrack_ros.cli.nodes', 'replay.resume']
+    resume += [given['namespace'] or '/', *plan(given).executables]
     end = TimerAction(period=LAST_FRAMES_S, actions=[Shutdown(reason='the bag has ended')])
     options = {'additional_env': profile_variable(context.environment), 'output': 'screen'}
     return [

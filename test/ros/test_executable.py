@@ -43,6 +43,16 @@ class Node(FeatureNode):
 sys.exit(run_node(Node))
 """
 
+INTERRUPTED_IN_AN_IMPORT = """
+import signal, sys
+from pedtrack_ros.cli.nodes import tracker_node
+
+sys.addaudithook(
+    lambda event, args: event == 'import' and args[0] == 'numpy' and signal.raise_signal(2)
+)
+sys.exit(tracker_node())
+"""
+
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
@@ -61,6 +71,11 @@ def test_ctrl_c_during_a_kernel_ends_a_node_quietly(run):
     done = run(INTERRUPTED_IN_A_KERNEL)
     assert done.returncode == 0 and 'node is active' in done.stderr
     assert 'skipped' not in done.stderr and 'Traceback' not in done.stderr
+
+
+def test_ctrl_c_during_the_imports_ends_a_node_quietly(run):
+    done = run(INTERRUPTED_IN_AN_IMPORT)
+    assert (done.returncode, done.stderr) == (0, '')
 
 
 @pytest.mark.skipif(

@@ -3,9 +3,6 @@
 Its arguments are the nodes' namespace and their names.
 """
 
-import contextlib
-import sys
-
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 from rosbag2_interfaces.srv import Resume
@@ -38,8 +35,3 @@ def main(namespace: str, *names: str) -> None:
         answered = answer.done()
     node.destroy_node()
     rclpy.shutdown()
-
-
-if __name__ == '__main__':
-    with contextlib.suppress(KeyboardInterrupt):
-        main(*sys.argv[1:])
