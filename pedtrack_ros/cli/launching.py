@@ -59,11 +59,11 @@ def plan(given: Mapping[str, str]) -> Plan:
 
 
 def _for_all_nodes(file: str) -> dict[str, Any]:
-    """A file with sections for single nodes, perhaps other packages', is left to the nodes."""
+    """Sections for single nodes, perhaps other packages', are left to those nodes."""
     sections = read_yaml(Path(file))
     if not isinstance(sections, dict) or 'ros__parameters' not in str(sections):
         raise InputError(f'{file}: ROS needs the values under "/**:" and then "ros__parameters:"')
-    return read_parameter_file(file) if list(sections) == ['/**'] else {}
+    return read_parameter_file(file, only='/**') if '/**' in sections else {}
 
 
 def end_if_refused(event: Any, context: Any) -> None:

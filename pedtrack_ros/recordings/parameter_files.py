@@ -30,13 +30,17 @@ def find_parameter_file(name: str | Path) -> Path:
     return preset
 
 
-def read_parameter_file(path: str | Path) -> dict[str, Any]:
-    """Return a file's values by dotted key. Those for a named node override those for `/**`."""
+def read_parameter_file(path: str | Path, only: str = '') -> dict[str, Any]:
+    """Return a file's values by dotted key. Those for a named node override those for `/**`.
+
+    With `only`, read just the section of that name.
+    """
     path = find_parameter_file(path)
     data = read_yaml(path)
     data = {} if data is None else data
     if not isinstance(data, dict):
         raise InputError(f'{path}: must hold parameters, as in "tracker.particles: 128"')
+    data = {only: data[only]} if only else data
     entries = [key.rpartition(f'{_ROS_KEY}.') + (value,) for key, value in _flatten(path, data)]
     entries.sort(key=lambda entry: '*' not in entry[0])
     values = {

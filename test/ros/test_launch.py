@@ -62,6 +62,7 @@ def test_composed_starts_one_node_with_what_the_four_would_get():
     ('text', 'cause'),
     [
         ('/**: {ros__parameters: {tracker: {particle: 9}}}', 'tracker.particles'),
+        ('{amcl: {ros__parameters: {alpha1: 0.2}}, /**: {ros__parameters: {sead: 1}}}', 'sead'),
         ('tracker: {particles: 9}', 'ros__parameters'),
     ],
 )
