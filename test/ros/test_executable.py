@@ -37,7 +37,7 @@ class Node(FeatureNode):
     def connect(self):
         super().connect()
         for link in pathlib.Path('/proc/self/fd').iterdir():
-            if link.resolve().match('/dev/shm/fastrtps_port*_el'):
+            if link.resolve().match('/dev/shm/fast*_port*_el'):
                 pathlib.Path(str(link.resolve()).removesuffix('_el')).unlink()
 
 sys.exit(run_node(Node))

@@ -44,7 +44,7 @@ def until(done, meanwhile):
 
 def ports_of(process):
     files = (link.resolve() for link in Path(f'/proc/{process.pid}/fd').iterdir())
-    return [str(file).removesuffix('_el') for file in files if file.match('fastrtps_port*_el')]
+    return [str(file).removesuffix('_el') for file in files if file.match('fast*_port*_el')]
 
 
 @pytest.mark.skipif(
@@ -75,8 +75,9 @@ def test_a_killed_subscriber_restarts_on_another_port_and_hears_again(between_me
             children[0].wait()
             assert ports
             for port in ports if between_messages else ():  # by chance, a few in a hundred
+                name = Path(port).name.partition('_')[0]  # fastrtps, or fastdds from Kilted on
                 with open(port, 'r+b') as file:
-                    file.seek(file.read().index(b'fastrtps\0') - STATES_BYTES)
+                    file.seek(file.read().index(f'{name}\0'.encode()) - STATES_BYTES)
                     file.write(NEITHER_WAITING_NOR_READING)
             time.sleep(LOOK_S)
             for _ in range(1 if between_messages else 50):  # until Fast DDS has given up the port
