@@ -16,6 +16,7 @@ from pedtrack_ros.core.tables import covariances
 from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.recordings import open_recording
 from pedtrack_ros.recordings.bag_writer import write_bag
+from pedtrack_ros.sensors.checks.rows import RowCheck
 from pedtrack_ros.settings import configure
 from pedtrack_ros.simulation.scene import simulate
 
@@ -104,6 +105,24 @@ def test_sound_input_raises_nothing(scenario):
         pipeline = pipeline_for(mode)
         for frame in frames:
             assert pipeline.sense(frame).depth.doubt < 0.05 and not pipeline.problems
+
+
+@pytest.mark.parametrize('cause', ['lens', 'mismatches'])
+def test_rows_that_fit_no_plane_are_blamed_only_if_neighbours_agree(cause):
+    rng, check = np.random.default_rng(0), RowCheck()
+    for k in range(5):
+        left = rng.uniform((0, 0), (320, 180), (80, 2))
+        x, y = (left / (160, 90) - 1).T
+        drop = 25 * y * (x**2 + y**2) + 9 * x**2 if cause == 'lens' else rng.normal(0, 9, 80)
+        check.update(0.2 * k, left, left + np.column_stack([np.full(80, -5), drop]), 2)
+    assert ('less certain' in check.verdict.text) == (cause == 'lens')
+
+
+def test_someone_too_near_to_match_is_no_fault_of_the_rows():
+    scene, pipeline = simulate('approach', 6, frames=60), pipeline_for('stereo')
+    for index in range(42, 60):
+        pipeline.sense(scene.frame(index))
+        assert pipeline.problems == {}
 
 
 def test_info_and_run_give_the_same_line_once(drive, tmp_path, capsys, caplog):

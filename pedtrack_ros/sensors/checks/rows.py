@@ -10,6 +10,7 @@ _NAMED_PX = 1.7  # in the full image; ETH's pairs have 1.2, which is corrected w
 _FIT_PX = (2.0, 1.0, 0.5, 0.4)  # a match's greatest error, in each round of the fit
 _MIN_MATCHES = 20
 _MIN_SHARE = 0.4  # of the matches must fit, or the offset has a form that cannot be corrected
+_ROUGH = 0.4  # neighbours' offsets may differ by this share of their size
 _FARTHEST = 5  # so many points must agree on the least disparity
 _CORRECTED_DOUBT, _UNCORRECTED_DOUBT = 0.01, 0.25
 
@@ -36,6 +37,9 @@ class RowCheck:
         plane, fits = _fit_plane(terms, drop)
         correctable = fits.sum() >= max(_MIN_MATCHES, _MIN_SHARE * len(left))
         finding = None
+        if not (correctable or _is_smooth(left, drop)):
+            self.verdict.note(stamp_s, None)
+            return
         if correctable:
             self.least_disparity_px = float(np.sort((left - right)[fits, 0])[_FARTHEST - 1])
         off_px = np.median(np.abs(terms @ plane if correctable else drop))
@@ -55,6 +59,14 @@ class RowCheck:
             self.warp, self.doubt = None, 0.0
         elif self.verdict.text:
             self.doubt = _UNCORRECTED_DOUBT
+
+
+def _is_smooth(places: np.ndarray, drop: np.ndarray) -> bool:
+    """A lens moves neighbours alike. Mismatches, as on something too near, go every way."""
+    apart = np.abs(places[:, None] - places).sum(axis=2)
+    np.fill_diagonal(apart, np.inf)
+    rough_px = np.median(np.abs(drop - drop[apart.argmin(axis=1)]))
+    return bool(rough_px < _ROUGH * np.median(np.abs(drop)))
 
 
 def _fit_plane(terms: np.ndarray, drop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
