@@ -65,7 +65,7 @@ class Existence:
     def _hear_detector(self, target: Target, now: Situation) -> None:
         seen = target.seen
         fresh, detected = min((now.stamp_s - self._detector_s) / DETECTOR_S, 1), seen is not None
-        if target in self._found and not (seen and seen.strong) and _is_under(LARGE, target, now):
+        if target in self._found and not (seen and seen.strong) and is_under(LARGE, target, now):
             return  # two kinds of pass take turns, and the other one suits this person
         if target.id and target.detections - detected >= PROVEN and target.occlusion < PLAIN_VIEW:
             self._hit_rate += (detected - self._hit_rate) / HIT_RATE_PASSES
@@ -88,7 +88,7 @@ def _hear_cues(target: Target, log_ratio: float, now: Situation) -> None:
         target.filter.witness(log_ratio * (1 - target.occlusion) ** 2 * min(now.dt / CUE_S, 1))
 
 
-def _is_under(size: float, target: Target, now: Situation) -> bool:
+def is_under(size: float, target: Target, now: Situation) -> bool:
     camera = now.view.camera
     area = camera.width * camera.height
     return camera.calibrated and now.image is not None and target.height_px**2 < size**2 * area
@@ -101,5 +101,5 @@ def _proof(target: Target, now: Situation) -> float:
     """
     if now.camera_unknown or math.hypot(*target.filter.mean[VELOCITY]) > MOVING:
         return COINCIDENCE
-    needed = SMALL_PROOF if target.ranged and _is_under(SMALL, target, now) else PROOF
+    needed = SMALL_PROOF if target.ranged and is_under(SMALL, target, now) else PROOF
     return min(target.best_log_odds - needed, COINCIDENCE)

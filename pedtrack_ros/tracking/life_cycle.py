@@ -8,14 +8,17 @@ import numpy as np
 from pedtrack_ros.config import TrackerConfig
 from pedtrack_ros.core.boxes import areas, intersections, iou
 from pedtrack_ros.tracking.blind_zone import is_near
+from pedtrack_ros.tracking.existence import LARGE, is_under
 from pedtrack_ros.tracking.motion import Motion, Situation
 from pedtrack_ros.tracking.sightings import Sighting
 from pedtrack_ros.tracking.target import Target, boxes_of
 from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY
 
 BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
+SURE_LOG_ODDS = 2.0  # of a detection that needs no second one
+BESIDE = 0.9
 PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
-PART_M = 0.8  # unless its range differs by more
+PART_M, SAME_IOU = 0.8, 0.4  # unless its range differs by more, and its box is much smaller
 DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.75, 0.6, 0.7  # two targets on one person
 
 
@@ -50,10 +53,21 @@ def sort_out(
     ended: list[Target] = []
     for target in _without_duplicates(targets, now):
         absent = target.filter.absent
-        target.shown = absent <= config.hide if target.shown else absent < config.show
+        if target.shown:
+            target.shown = absent <= config.hide
+        else:
+            target.shown = absent < config.show and not _may_wait(target, targets, now)
         alive = target.held or (absent <= config.end and target.pose[RANGE] > NEAREST_M)
         (kept if alive else ended).append(target)
     return kept, ended
+
+
+def _may_wait(target: Target, targets: Sequence[Target], now: Situation) -> bool:
+    """Most false alarms come once. Far away, or beside someone nearer, we can wait for a second."""
+    if target.detections > 1 or target.best_log_odds > SURE_LOG_ODDS:
+        return False
+    nearer = [t for t in targets if t.shown and t.height_px > BESIDE * target.height_px]
+    return is_under(LARGE, target, now) or intersections(target.box[None], boxes_of(nearer)).any()
 
 
 def _inside(seen: Sighting, others: Sequence[Sighting | Target]) -> bool:
@@ -64,7 +78,10 @@ def _inside(seen: Sighting, others: Sequence[Sighting | Target]) -> bool:
 def _part_of_someone_near(seen: Sighting, targets: Sequence[Target], now: Situation) -> bool:
     """A detector that sees only a part of a body often finds an arm or a leg as well."""
     near = [t for t in targets if (t.seen or t.held) and is_near(t, now)]
-    apart = [seen.ranged and abs(seen.pose[RANGE] - t.pose[RANGE]) > PART_M for t in near]
+    apart = (np.abs([t.pose[RANGE] for t in near] - seen.pose[RANGE]) > PART_M) & seen.ranged
+    # Stereo can be far out on someone this near, so a box as large as theirs is theirs.
+    in_view = boxes_of(near).clip(0, (now.view.camera.width, now.view.camera.height) * 2)
+    apart &= iou(seen.box[None], in_view)[0] < SAME_IOU
     return _inside(seen, [target for target, other in zip(near, apart, strict=True) if not other])
 
 

@@ -5,6 +5,7 @@ import numpy as np
 
 GREY_SHARE = 0.12
 HARSH_LIGHT_SHARE = 0.15
+SHADE_SHARE = 0.35  # without people in the shade, all that is dark is taken for a shadow
 
 
 def blend(image: np.ndarray, cut: np.ndarray, box: np.ndarray) -> None:
@@ -29,6 +30,8 @@ def recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         saturation, gains = 0.0, np.ones((3, 1))
     mix = saturation * np.eye(3) + (1 - saturation) * np.array([0.114, 0.587, 0.299])
     image = cv2.transform(image, mix * gains)
+    if rng.random() < SHADE_SHARE:
+        image = _in_shade(image, rng)
     levels = np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.4, 0.5))
     levels = levels * rng.uniform(0.65, 1.3) + rng.uniform(-0.06, 0.1)
     if rng.random() < HARSH_LIGHT_SHARE:
@@ -41,6 +44,15 @@ def recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(25, 75))]
         image = np.asarray(cv2.imdecode(cv2.imencode('.jpg', image, quality)[1], cv2.IMREAD_COLOR))
     return image
+
+
+def _in_shade(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Put most of a crop into the deep shade of a house or a tree, and the rest into the sun."""
+    cells = rng.normal(0, 1, (rng.choice([2, 3, 6, 16]), rng.choice([2, 3, 6]))).astype(np.float32)
+    field = cv2.resize(cells, image.shape[1::-1], interpolation=cv2.INTER_CUBIC)
+    sunlit = (6 * (field - rng.uniform(0.2, 1.5))).clip(0, 1)[..., None]
+    shade, sun = rng.uniform(0.15, 0.5), rng.uniform(1, 1.8)
+    return (image * (shade + (sun - shade) * sunlit) + rng.uniform(0, 8)).clip(0, 255).astype('u1')
 
 
 def cast_shadow(
