@@ -1,6 +1,7 @@
 """Find people with an ONNX network: the bundled one, or a user's own."""
 
 import logging
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,8 @@ class NetworkDetector:
         if scale is None:
             scale = min((self.config.input_pixels / (width * height)) ** 0.5, MAX_ENLARGEMENT)
         step = STRIDES[-1]
-        across, down = (max(round(side * scale / step), 1) * step for side in (width, height))
+        whole = math.ceil if scale == 1 else round  # at full scale, pad rather than resample
+        across, down = (max(whole(side * scale / step), 1) * step for side in (width, height))
         return self.layout.size[0] or across, self.layout.size[1] or down
 
     def boxes(self, image: np.ndarray, scale: float | None = None) -> np.ndarray:
@@ -62,7 +64,7 @@ class NetworkDetector:
             return np.zeros((0, 5), np.float32)
         extent = np.array(image.shape[1::-1])
         size = self.input_size(image.shape[1], image.shape[0], scale)
-        fitted, scales = _fit(image, size, self.layout.max_stretch)
+        fitted, scales = _fit(image, size, 1.0 if scale == 1 else self.layout.max_stretch)
         outputs = self._session.run(None, self.layout.feed(fitted))
         rows = self.layout.decode(outputs, size, self.config.min_score)
         rows = rows[np.isfinite(rows).all(1)]

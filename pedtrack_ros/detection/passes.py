@@ -17,6 +17,7 @@ from pedtrack_ros.detection.suppression import suppress
 ADULT_M, LEAST_PX = 1.7, 30  # the network finds people from about this height on
 STRIP_ROWS = 96  # as the network sees it
 LEAST_ZOOM, MOST_ZOOM = 1.25, 1.8  # of the strip over the whole image
+NEARLY_FULL = 0.9  # resampling blurs, so from this scale on the pixels are taken as they are
 COARSE = 0.5  # the coarse copy's scale over the whole image's
 CENTRED_PX = 42  # the strip is centred on someone this tall: a cut head costs more than cut feet
 BORDER_PX = 3
@@ -27,6 +28,7 @@ def strip_scale(camera: Camera, config: DetectorConfig) -> float | None:
     """Return the scale of the strip, or None where it would show nobody new."""
     whole = _whole_scale(camera, config)
     scale = min(LEAST_PX * config.far_range / (ADULT_M * camera.fy), MOST_ZOOM * whole, 1.0)
+    scale = 1.0 if scale > NEARLY_FULL else scale
     return scale if camera.calibrated and scale > LEAST_ZOOM * whole else None
 
 
