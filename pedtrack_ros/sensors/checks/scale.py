@@ -11,7 +11,7 @@ import numpy as np
 
 from pedtrack_ros.sensors.checks.verdict import Verdict
 
-_RARITY = 5.0  # the cost of any fault; one witness whose ceiling is lower cannot raise it alone
+_RARITY = 4.6  # the cost of any fault; one witness whose ceiling is lower cannot raise it alone
 _CONFIRMED = 3.5  # in the rounds that follow, which may lack one of the witnesses
 _WITHDRAWN = 1.5  # sound input must explain the witnesses this much better than the named fault
 _UNSURE = 4.5  # the ceiling of a witness that is doubted

@@ -4,7 +4,7 @@ _FINDINGS = 3
 
 
 class Verdict:
-    """Changes only after several findings in a row, over some time, have spoken against it."""
+    """Changes only after several findings, over some time, have spoken against it."""
 
     def __init__(self, hold_s: float) -> None:
         self.text = ''  # the problem as first named, so that every report has the same words
@@ -22,7 +22,7 @@ class Verdict:
         if finding is None:
             self._against = max(self._against - 1, 0)
         elif bool(finding) == bool(self.text):
-            self._against = 0
+            self._against //= 2  # one stray finding does not undo many
         else:
             self._since_s = min(self._since_s, stamp_s) if self._against else stamp_s
             self._against += 1
