@@ -52,10 +52,10 @@ class Processes(NodeProcesses):
         ticks = [sum(map(int, text.split(')')[-1].split()[11:13])) for text in self._read('stat')]
         return np.array(ticks) / os.sysconf('SC_CLK_TCK')
 
-    def peak_mb(self) -> float:
-        return (
-            max(int(re.search(r'VmHWM:\s*(\d+)', text)[1]) for text in self._read('status')) / 1e3
-        )
+    def memory_mb(self, field: str) -> float:
+        """Return the most that any process has of a field of /proc/PID/status."""
+        texts = self._read('status')
+        return max(int(re.search(rf'{field}:\s*(\d+)', text)[1]) for text in texts) / 1024
 
     def _read(self, name: str) -> list[str]:
         return [Path(f'/proc/{child.pid}/{name}').read_text() for child in self.children.values()]
@@ -150,7 +150,9 @@ def compare(node: Node, name: str, feed: feeds.Feed, args: argparse.Namespace) -
             for _ in range(args.rounds)
         ]
         print(f'{name}: median of {args.rounds} rounds of {args.frames} frames')
-        print('  stack      CPU ms  of peer  dropped  latency ms 50%  95%  people  peak MB')
+        print(
+            '  stack      CPU ms  of peer  dropped  latency ms 50%  95%  people  peak MB  private'
+        )
         for key, driver in drivers.items():
             print(f'  {key:<10}', row(key, rounds, args.frames, driver.nodes), flush=True)
 
@@ -165,7 +167,8 @@ def row(key: str, rounds: list[dict[str, Turn]], frames: int, nodes: Processes) 
         f'{np.median([turn.cpu_ms.sum() for turn in turns]):6.1f}  '
         f'{f"{np.median(ratios):.2f}" if ratios else "":>7}  {dropped:>7}  '
         f'{np.median(latencies_ms):14.0f} {np.percentile(latencies_ms, 95):4.0f}  '
-        f'{np.mean([turn.people for turn in turns]):6.1f}  {nodes.peak_mb():7.0f}  '
+        f'{np.mean([turn.people for turn in turns]):6.1f}  {nodes.memory_mb("VmHWM"):7.0f}  '
+        f'{nodes.memory_mb("RssAnon"):7.0f}  '
         + ', '.join(f'{n.removesuffix("_node")} {ms:.1f}' for n, ms in each_ms)
         * (key == 'nodes')
     )

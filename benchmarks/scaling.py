@@ -55,6 +55,7 @@ def targets(outlines: bool) -> None:
     for index in range(FRAMES):  # the sizes take turns, so that a busy moment hits them alike
         for pipeline, frames, steps in runs:
             pipeline.tracker.outlines, now = outlines, pipeline.sense(frames[index], True)
+            assert now.edges.distance.size  # made on first use, and not the tracker's work
             start = time.process_time()
             tracks = pipeline.tracker.step(now.frame, now.depth, now.edges, now.detections)
             steps.append((len(tracks.table), 1e3 * (time.process_time() - start)))

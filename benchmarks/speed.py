@@ -46,9 +46,8 @@ def ours(recording: Recording, preset: str = '') -> Counter:
     pipeline.warm_up()
     timed(pipeline.stereo, 'process', 'stereo', spent)
     timed(pipeline.stereo, 'follow', 'odometry', spent)
-    timed(pipeline.features, 'process', 'features', spent)
     timed(pipeline.detector, 'process', 'detector', spent)
-    timed(pipeline.tracker, 'step', 'tracker', spent)
+    timed(pipeline.tracker, 'step', 'edges and tracker', spent)
     with tempfile.TemporaryDirectory() as folder:
         writer = ResultWriter(folder)
         timed(writer, 'write', 'writing', spent)
