@@ -25,6 +25,7 @@ GATE = -1.0
 SMALL, LARGE = 0.105, 0.2
 DETECTOR_S, CUE_S = 0.12, 0.3  # errors persist this long, so faster frames each count for less
 CUE_LIMITS = (-4.0, 1.5)
+SMALL_CUE_SHARE = 0.25  # the cues were learned on larger people, and misjudge these both ways
 CUE_CEILING = 0.85  # the cues alone cannot make a false start certain
 CUE_TRUST_S = 2.0  # their support fades with this time since the last detection
 HIT_RATE_PASSES, LEAST_HIT_RATE = 60, 0.4  # passes that it is averaged over; its floor
@@ -84,6 +85,8 @@ def _hear_cues(target: Target, log_ratio: float, now: Situation) -> None:
         log_ratio *= math.exp((target.seen_s - now.stamp_s) / CUE_TRUST_S)
         # What fools the detector has a person's outline and texture too.
         log_ratio *= _proof(target, now) > GATE
+    if is_under(SMALL, target, now):
+        log_ratio *= SMALL_CUE_SHARE
     if log_ratio < 0 or target.existence < CUE_CEILING:
         target.filter.witness(log_ratio * (1 - target.occlusion) ** 2 * min(now.dt / CUE_S, 1))
 
