@@ -19,7 +19,7 @@ ASTRAY_RATE, ASTRAY_SPREAD = 1.0, 0.2  # per second at this sigma, in body heigh
 COINCIDENCE = 1.5  # log odds for a detection that falls where one was expected
 PROOF, MOVING = 1.2, 0.6  # log odds of a detection that settles the matter; m/s
 SMALL_PROOF = 0.3  # the same for a small person, if depth says that their size is right
-GATE = -1.0
+DOUBTFUL = -1.0  # with less proof than this, the cues' support does not count
 # Heights over the image's mean side: of someone whom only the horizon's pass is sure to find, and
 # of someone whom both kinds of pass are.
 SMALL, LARGE = 0.105, 0.2
@@ -84,7 +84,7 @@ def _hear_cues(target: Target, log_ratio: float, now: Situation) -> None:
     if log_ratio > 0:  # a template that has slipped onto a wall would match well for ever
         log_ratio *= math.exp((target.seen_s - now.stamp_s) / CUE_TRUST_S)
         # What fools the detector has a person's outline and texture too.
-        log_ratio *= _proof(target, now) > GATE
+        log_ratio *= _proof(target, now) > DOUBTFUL
     if is_under(SMALL, target, now):
         log_ratio *= SMALL_CUE_SHARE
     if log_ratio < 0 or target.existence < CUE_CEILING:

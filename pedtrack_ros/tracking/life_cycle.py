@@ -16,7 +16,7 @@ from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY
 
 BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
 SURE_LOG_ODDS = 2.0  # of a detection that needs no second one
-BESIDE = 0.9
+BESIDE, CARRIER = 0.9, 1.8  # heights, over a detection's, of someone nearer and of its bearer
 PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
 PART_M, SAME_IOU = 0.8, 0.4  # unless its range differs by more, and its box is much smaller
 DUPLICATE_IOU, DUPLICATE_M, DUPLICATE_SPEED = 0.75, 0.6, 0.7  # two targets on one person
@@ -34,6 +34,8 @@ def start(
     born: list[Target] = []
     for seen in sorted(found, key=lambda seen: -seen.score):
         if seen in taken or not seen.strong or _part_of_someone_near(seen, [*targets, *born], now):
+            continue
+        if _carried(seen, targets, now):
             continue
         target = Target(seen, now.view, config.body_height, now.stamp_s)
         velocity, covariance, log_odds = motion.birth(target.filter.mean, now)
@@ -83,6 +85,15 @@ def _part_of_someone_near(seen: Sighting, targets: Sequence[Target], now: Situat
     in_view = boxes_of(near).clip(0, (now.view.camera.width, now.view.camera.height) * 2)
     apart &= iou(seen.box[None], in_view)[0] < SAME_IOU
     return _inside(seen, [target for target, other in zip(near, apart, strict=True) if not other])
+
+
+def _carried(seen: Sighting, targets: Sequence[Target], now: Situation) -> bool:
+    """A small figure on someone, with no depth of its own, is their bag or their clothes."""
+    if now.depth is None or seen.ranged:
+        return False
+    least_px = CARRIER * (seen.box[3] - seen.box[1])
+    carriers = [t for t in targets if t.shown and t.ranged and t.height_px > least_px]
+    return bool(intersections(seen.box[None], boxes_of(carriers)).any())
 
 
 def _without_duplicates(targets: Sequence[Target], now: Situation) -> list[Target]:
