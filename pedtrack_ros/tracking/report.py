@@ -15,9 +15,9 @@ from pedtrack_ros.tracking.target import Target
 from pedtrack_ros.tracking.view import HEIGHT, RANGE, STATE_SIZE
 
 UNCALIBRATED_SPREAD = 0.3  # of ranges, when the lens is a guess too
-POSITION_FLOOR_M, POSITION_FLOOR_RAD = 0.03, 0.004  # no filter averages these away
+POSITION_FLOOR_M, RANGED_RAD, UNRANGED_RAD = 0.03, 0.002, 0.004  # no filter averages these away
 # A real pair is never as calibrated: against lidar, KITTI's disparities are 0.3 to 1 px short.
-DISPARITY_DRIFT_PX, BASELINE_DRIFT = 0.3, 0.005
+DISPARITY_DRIFT_PX, BASELINE_DRIFT = 0.25, 0.005
 _UNKNOWN = unknown_doubt()
 _FLOOR = np.diag([POSITION_FLOOR_M**2] * 3 + [1e-4] * 3)
 _ROWS, _COLUMNS = np.hstack([UPPER_TRIANGLE, np.add(UPPER_TRIANGLE, 3)])  # position, then velocity
@@ -49,8 +49,8 @@ def tabulate(
     scales = now.view.scale_direction(states)[:, :6] * np.array(doubts)[:, None]
     covariances = np.array([t.filter.covariance[:6, :6] for t in targets]).reshape(-1, 6, 6)
     covariances += scales[:, :, None] * scales[:, None] + _FLOOR
-    ranges = np.array([target.pose[RANGE] for target in targets])
-    covariances[:, (0, 1), (0, 1)] += (POSITION_FLOOR_RAD * ranges[:, None]) ** 2
+    aside = np.array([t.pose[RANGE] * (RANGED_RAD if t.ranged else UNRANGED_RAD) for t in targets])
+    covariances[:, (0, 1), (0, 1)] += aside[:, None] ** 2
     rows, columns = [], covariances[:, _ROWS, _COLUMNS].tolist()
     for target, pose, state, spread, scale in zip(
         targets, poses, states.tolist(), columns, scales, strict=True

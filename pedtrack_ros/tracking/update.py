@@ -138,7 +138,8 @@ def range_rows(target: Target, measured: tuple[float, float] | None, now: Situat
         target.range_misses = 0
     else:
         target.range_misses += seen is not None and not len(target.occluders)
-        if target.range_misses < RANGE_PATIENCE:
+        # A target that has never shown has no range worth defending.
+        if target.range_misses < RANGE_PATIENCE and (target.id or seen is None):
             return _NO_ROWS
         target.rescale(view, range_m / expected, now.camera_velocity)
         target.free_scale(view, HEIGHT_SPREAD)
