@@ -9,7 +9,7 @@ import pytest
 from pedtrack_ros.core.boxes import corners, iou
 from pedtrack_ros.core.pose import mounting
 from pedtrack_ros.core.records import Frame
-from pedtrack_ros.core.tables import DETECTION
+from pedtrack_ros.core.tables import DETECTION, detections_from_boxes
 from pedtrack_ros.pipeline import Pipeline
 from pedtrack_ros.settings import configure
 from pedtrack_ros.simulation.routes import Route
@@ -53,6 +53,21 @@ def test_the_strip_along_the_horizon_finds_someone_at_35_m_and_stereo_ranges_the
 
     assert best(40) == pytest.approx([35], rel=0.04)
     assert not len(best(0))
+
+
+@pytest.mark.parametrize(
+    ('range_m', 'passes', 'first_shown'),
+    [(5, 'x.x.x.x.', 0), (18, 'x.-.x.-.', 4), (18, 'x.......', 6), (18, 'x.-.-.-.', None)],
+)
+def test_only_someone_far_away_waits_for_a_second_detection(range_m, passes, first_shown):
+    scene = scene_with(Route([-2, 9], [(range_m, 0), (range_m, 0)]), 1.4, 0.3)
+    frame, pipeline, shown = scene.frame(0), Pipeline(), []
+    box = detections_from_boxes(np.append(corners(scene.truth(0).people)[0], 0.8)[None])
+    for k, kind in enumerate(passes):  # found, missed, or skipped
+        given = replace(frame, stamp_ns=k * 10**8, detections={'x': box, '-': box[:0]}.get(kind))
+        pipeline.detector.due = lambda _, kind=kind: kind != '.'
+        shown += [k] * len(pipeline.process(given).table)
+    assert min(shown, default=None) == first_shown
 
 
 @pytest.mark.parametrize('same_clothes', [True, False])

@@ -15,7 +15,7 @@ from pedtrack_ros.tracking.target import Target, boxes_of
 from pedtrack_ros.tracking.view import NEAREST_M, POSITION, RANGE, VELOCITY
 
 BIRTH_LOG_ODDS = -0.3  # a detection that no track explains is more often false than most
-SURE_LOG_ODDS = 2.0  # of a detection that needs no second one
+SURE_LOG_ODDS, WAIT_S = 2.0, 0.5  # of a detection that needs no second one; the wait for that
 BESIDE, CARRIER = 0.9, 1.8  # heights, over a detection's, of someone nearer and of its bearer
 PART_SHARE, PART_LOG_ODDS = 0.7, -1.5  # a detection this far inside a matched one is often a part
 PART_M, SAME_IOU = 0.8, 0.4  # unless its range differs by more, and its box is much smaller
@@ -66,10 +66,12 @@ def sort_out(
 
 def _may_wait(target: Target, targets: Sequence[Target], now: Situation) -> bool:
     """Most false alarms come once. Far away, or beside someone nearer, we can wait for a second."""
-    if target.detections > 1 or target.best_log_odds > SURE_LOG_ODDS:
+    overdue = now.stamp_s - target.born_s > WAIT_S
+    if target.detections > 1 or target.best_log_odds > SURE_LOG_ODDS or overdue:
         return False
     nearer = [t for t in targets if t.shown and t.height_px > BESIDE * target.height_px]
-    return is_under(LARGE, target, now) or intersections(target.box[None], boxes_of(nearer)).any()
+    beside = bool(intersections(target.box[None], boxes_of(nearer)).any())
+    return beside or is_under(LARGE, target, now)
 
 
 def _inside(seen: Sighting, others: Sequence[Sighting | Target]) -> bool:
