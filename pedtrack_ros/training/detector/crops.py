@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from pedtrack_ros.core.boxes import areas, intersections
-from pedtrack_ros.training.detector.effects import blend, cast_shadow, recolour
+from pedtrack_ros.training.detector.effects import blend, cast_shadow, in_shade, recolour
 from pedtrack_ros.training.detector.near import near_view, near_weights, visible_part
 from pedtrack_ros.training.detector.samples import UPRIGHT_ASPECT, Sample, Source
 
@@ -22,6 +22,7 @@ PASTE_SHARE = 0.3
 OCCLUDE_SHARE = 0.25
 MISTAKES_KEPT = 1500
 SHADOW_SHARE = 0.2
+SHADE_SHARE = 0.35  # without people in the shade, all that is dark is taken for a shadow
 HARD_SHARE = 0.2
 NEAR_BACKGROUND_SHARE = 0.1
 
@@ -109,7 +110,8 @@ class CropSampler:
         good = areas(inside) > MIN_SHARE_IN_CROP * areas(crop.people)
         good &= inside[:, 3] - inside[:, 1] >= MIN_HEIGHT_PX
         ignored = np.concatenate([crop.ignored.clip(0, size), inside[~good]])
-        return Sample(recolour(crop.image, rng), inside[good], ignored[areas(ignored) > 0])
+        image = in_shade(crop.image, rng) if rng.random() < SHADE_SHARE else crop.image
+        return Sample(recolour(image, rng), inside[good], ignored[areas(ignored) > 0])
 
     def _any_sample(self) -> Sample:
         return self._samples[int(np.searchsorted(self._cumulative[:-1], self._rng.random()))]

@@ -5,7 +5,6 @@ import numpy as np
 
 GREY_SHARE = 0.12
 HARSH_LIGHT_SHARE = 0.15
-SHADE_SHARE = 0.35  # without people in the shade, all that is dark is taken for a shadow
 
 
 def blend(image: np.ndarray, cut: np.ndarray, box: np.ndarray) -> None:
@@ -30,8 +29,6 @@ def recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         saturation, gains = 0.0, np.ones((3, 1))
     mix = saturation * np.eye(3) + (1 - saturation) * np.array([0.114, 0.587, 0.299])
     image = cv2.transform(image, mix * gains)
-    if rng.random() < SHADE_SHARE:
-        image = _in_shade(image, rng)
     levels = np.linspace(0, 1, 256) ** np.exp(rng.uniform(-0.4, 0.5))
     levels = levels * rng.uniform(0.65, 1.3) + rng.uniform(-0.06, 0.1)
     if rng.random() < HARSH_LIGHT_SHARE:
@@ -46,7 +43,7 @@ def recolour(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return image
 
 
-def _in_shade(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def in_shade(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Put most of a crop into the deep shade of a house or a tree, and the rest into the sun."""
     cells = rng.normal(0, 1, (rng.choice([2, 3, 6, 16]), rng.choice([2, 3, 6]))).astype(np.float32)
     field = cv2.resize(cells, image.shape[1::-1], interpolation=cv2.INTER_CUBIC)

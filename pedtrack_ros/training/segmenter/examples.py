@@ -11,7 +11,7 @@ from pedtrack_ros.appearance.refine import look_around
 from pedtrack_ros.appearance.segmenter import network_input
 from pedtrack_ros.appearance.shape import GRID_COLUMNS, GRID_ROWS, ShapeModel, box_placement
 from pedtrack_ros.simulation.training_data import stills
-from pedtrack_ros.training.detector.crops import recolour
+from pedtrack_ros.training.detector.effects import recolour
 from pedtrack_ros.training.detector.samples import PERSON, labelled_images
 from pedtrack_ros.training.shape_sources import fill
 
