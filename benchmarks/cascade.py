@@ -47,6 +47,7 @@ def main() -> None:
             if frame.right is None and frame.index % args.every:
                 continue
             depth, edges = stereo.process(frame), features.process(frame.left)
+            assert edges.distance.size  # made on first use, and not the cascade's work
             began = time.process_time()
             rows = detector.boxes(frame, depth, edges)
             seconds.append(time.process_time() - began)
