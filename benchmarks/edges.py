@@ -45,7 +45,7 @@ def main() -> None:
         parser.error('cannot read that image')
     cv2.setNumThreads(1)
     stage = EdgeFeatures(Config())
-    for step in sorted({1, stage.process(image).distance.step}):
+    for step in sorted({1, stage.process(image).step}):
         compare(oriented_edges(shrink(image, step), stage.config.features.threshold))
     print(f'whole stage: {cpu_ms(lambda: stage.process(image).distance):.2f} ms')
 
