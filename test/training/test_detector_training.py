@@ -75,6 +75,7 @@ def test_a_malformed_label_is_refused_by_file_name(tmp_path, row):
 def test_boxes_follow_their_pixels_into_the_crop(sampler, framing, monkeypatch):
     monkeypatch.setattr(crops, 'OCCLUDE_SHARE', 0)
     monkeypatch.setattr(crops, 'recolour', lambda image, rng: image)
+    monkeypatch.setattr(crops, 'SHADE_SHARE', 0)
     shown = [crop for crop in sampler.batch(framing) if len(crop.people)]
     assert len(shown) > framing.count / 2
     for crop in shown:
@@ -88,6 +89,7 @@ def test_boxes_follow_their_pixels_into_the_crop(sampler, framing, monkeypatch):
 
 def test_a_near_crop_shows_a_part_and_its_box_is_what_shows(tmp_path, monkeypatch):
     monkeypatch.setattr(crops, 'recolour', lambda image, rng: image)
+    monkeypatch.setattr(crops, 'SHADE_SHARE', 0)
     monkeypatch.setattr(crops, 'SHADOW_SHARE', 0)
     write_folder(tmp_path, 1)
     wedge = np.array([[130, 40], [190, 40], [170, 200], [150, 200]])
